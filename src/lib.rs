@@ -1,0 +1,6 @@
+//! The `pkgauth` program. Its interfaces are gRPC and the command line: this library has no API.
+//!
+//! ARCHITECTURE.md describes the modules.
+
+mod limits;
+mod policy;

@@ -1,0 +1,131 @@
+//! Turns what a backend reads into a [`Policy`].
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
+
+use foldhash::{HashMap, HashSet};
+
+use super::{
+    Grant, Name, Naming, Policy, Rights, RuleSet, Subject, Token, User, is_automatic_group,
+};
+
+/// Accepts facts in any order, and keeps all of them.
+#[derive(Default)]
+pub struct PolicyBuilder {
+    policy: Policy,
+    /// One allocation for each user or group name, however often it occurs.
+    names: HashSet<Name>,
+    memberships: HashMap<Name, Vec<Name>>,
+    grants: HashMap<Name, Vec<Grant>>,
+    spellings: BTreeMap<Name, BTreeSet<String>>,
+    warnings: BTreeSet<String>,
+}
+
+impl PolicyBuilder {
+    pub fn new(naming: Naming) -> Self {
+        Self { policy: Policy::empty(naming), ..Self::default() }
+    }
+
+    fn intern(&mut self, name: &str) -> Name {
+        if let Some(known) = self.names.get(name) {
+            return known.clone();
+        }
+        let name = Name::from(name);
+        self.names.insert(name.clone());
+        name
+    }
+
+    pub fn user(&mut self, name: &str, user: User) {
+        let name = self.intern(name);
+        Arc::make_mut(&mut self.policy.users).insert(name, user);
+    }
+
+    pub fn group(&mut self, name: &str) {
+        if !is_automatic_group(name) {
+            let name = self.intern(name);
+            Arc::make_mut(&mut self.policy.groups).insert(name);
+        }
+    }
+
+    /// Also declares the group.
+    pub fn member(&mut self, group: &str, user: &str) {
+        if !is_automatic_group(group) {
+            self.group(group);
+            let (group, user) = (self.intern(group), self.intern(user));
+            self.memberships.entry(user).or_default().push(group);
+        }
+    }
+
+    pub fn grant_user(&mut self, package: &str, user: &str, rights: Rights) {
+        let subject = Subject::User(self.intern(user));
+        self.grant(package, Grant { subject, rights });
+    }
+
+    pub fn grant_group(&mut self, package: &str, group: &str, rights: Rights) {
+        let subject = Subject::Group(self.intern(group));
+        self.grant(package, Grant { subject, rights });
+    }
+
+    fn grant(&mut self, package: &str, grant: Grant) {
+        let pattern = self.policy.naming.pattern(package).unwrap_or_else(|problem| {
+            // No request can match it, but keeping it means that an export loses nothing.
+            self.warnings
+                .insert(format!("the rules on {package:?} match nothing: the name {problem}"));
+            package.into()
+        });
+        if pattern != package {
+            let spellings = self.spellings.entry(pattern.as_ref().into()).or_default();
+            spellings.insert(package.to_owned());
+        }
+        match self.grants.get_mut(pattern.as_ref()) {
+            Some(grants) => grants.push(grant),
+            None => {
+                self.grants.insert(pattern.as_ref().into(), vec![grant]);
+            }
+        }
+    }
+
+    pub fn token(&mut self, token: Token) {
+        Arc::make_mut(&mut self.policy.tokens).insert(token.digest, Arc::new(token));
+    }
+
+    /// Records that a sign-up token issued at this time has been redeemed.
+    pub fn signup(&mut self, user: &str, issued: u64) {
+        Arc::make_mut(&mut self.policy.signups).insert(user.into(), issued);
+    }
+
+    pub fn allow_register(&mut self, allow: bool) {
+        self.policy.allow_register = allow;
+    }
+
+    /// For each normalised pattern, the other spellings seen so far. A store needs them to find
+    /// the records that an edit replaces.
+    pub fn spellings(&self) -> &BTreeMap<Name, BTreeSet<String>> {
+        &self.spellings
+    }
+
+    /// Rules that are not applied as PyPICloud would apply them.
+    pub fn warnings(&self) -> Vec<String> {
+        let respelled = self.spellings.iter().map(|(pattern, spellings)| {
+            format!("the rules on {spellings:?} are merged into those of {pattern:?}")
+        });
+        self.warnings.iter().cloned().chain(respelled).collect()
+    }
+
+    pub fn build(self) -> Policy {
+        let mut policy = self.policy;
+        let sorted = self.memberships.into_iter().map(|(user, mut groups)| {
+            groups.sort();
+            groups.dedup();
+            (user, groups.into())
+        });
+        policy.memberships = Arc::new(sorted.collect());
+        Arc::make_mut(&mut policy.packages).reserve(self.grants.len());
+        for (pattern, grants) in self.grants {
+            policy.set_rules(pattern, Some(RuleSet::new(grants)));
+        }
+        policy
+    }
+}

@@ -1,0 +1,157 @@
+//! The difference between two policies, which is what a store persists.
+
+use std::{hash::Hash, sync::Arc};
+
+use foldhash::HashMap;
+
+use super::{Name, Policy, RuleSet, Token, TokenDigest, User};
+
+/// One record's new state. `None` removes it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Change {
+    User(Name, Option<User>),
+    Group {
+        name: Name,
+        exists: bool,
+    },
+    Member {
+        group: Name,
+        user: Name,
+        member: bool,
+    },
+    /// All the rules of a normalised package or namespace.
+    Rules(Name, Option<RuleSet>),
+    Token(TokenDigest, Option<Arc<Token>>),
+    Signup(Name, Option<u64>),
+    Registration(bool),
+}
+
+/// How many records of each kind differ.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize)]
+pub struct Tally {
+    pub users: usize,
+    pub groups: usize,
+    pub memberships: usize,
+    pub grants: usize,
+    pub tokens: usize,
+    pub registration_changed: bool,
+}
+
+impl Policy {
+    /// What turns this policy into `next`, grouped in the order of [`Change`]'s variants.
+    pub fn changes_to(&self, next: &Self) -> Vec<Change> {
+        let mut changes = Vec::new();
+        compare(&self.users, &next.users, |name, user| {
+            changes.push(Change::User(name.clone(), user.cloned()));
+        });
+        for name in self.groups.symmetric_difference(&next.groups) {
+            changes.push(Change::Group { name: name.clone(), exists: next.groups.contains(name) });
+        }
+        compare(&self.memberships, &next.memberships, |user, _| {
+            let (old, new) = (self.groups_of(user), next.groups_of(user));
+            for (groups, others, member) in [(old, new, false), (new, old, true)] {
+                let differing = groups.iter().filter(|group| others.binary_search(group).is_err());
+                changes.extend(differing.map(|group| Change::Member {
+                    group: group.clone(),
+                    user: user.clone(),
+                    member,
+                }));
+            }
+        });
+        for (old, new) in [(&self.packages, &next.packages), (&self.namespaces, &next.namespaces)] {
+            compare(old, new, |pattern, rules| {
+                changes.push(Change::Rules(pattern.clone(), rules.cloned()));
+            });
+        }
+        compare(&self.tokens, &next.tokens, |digest, token| {
+            changes.push(Change::Token(*digest, token.cloned()));
+        });
+        let added = next.signups.keys().filter(|name| !self.signups.contains_key(*name));
+        for name in self.signups.keys().chain(added) {
+            if self.signups.get(name) != next.signups.get(name) {
+                changes.push(Change::Signup(name.clone(), next.signups.get(name).copied()));
+            }
+        }
+        if self.allow_register != next.allow_register {
+            changes.push(Change::Registration(next.allow_register));
+        }
+        changes
+    }
+
+    /// This policy with changes that were validated elsewhere: the inverse of `changes_to`.
+    pub fn with_changes(&self, changes: impl IntoIterator<Item = Change>) -> Self {
+        let mut next = self.clone();
+        for change in changes {
+            match change {
+                Change::User(name, user) => set(&mut next.users, name, user),
+                Change::Group { name, exists: true } => {
+                    Arc::make_mut(&mut next.groups).insert(name);
+                }
+                Change::Group { name, exists: false } => {
+                    Arc::make_mut(&mut next.groups).remove(&name);
+                }
+                Change::Member { group, user, member } => next.set_member(&group, &user, member),
+                Change::Rules(pattern, rules) => next.set_rules(pattern, rules),
+                Change::Token(digest, token) => set(&mut next.tokens, digest, token),
+                Change::Signup(name, Some(issued)) => {
+                    Arc::make_mut(&mut next.signups).insert(name, issued);
+                }
+                Change::Signup(name, None) => {
+                    Arc::make_mut(&mut next.signups).remove(&name);
+                }
+                Change::Registration(allow) => next.allow_register = allow,
+            }
+        }
+        next
+    }
+
+    /// Counts changes to this policy.
+    pub fn tally(&self, changes: &[Change]) -> Tally {
+        let mut tally = Tally::default();
+        for change in changes {
+            match change {
+                Change::User(..) => tally.users += 1,
+                Change::Group { .. } => tally.groups += 1,
+                Change::Member { .. } => tally.memberships += 1,
+                Change::Rules(pattern, new) => {
+                    let old = self.rules(pattern);
+                    let grants = new.as_ref().map_or(&[][..], RuleSet::grants).iter();
+                    let held = |subject| old.and_then(|old| old.rights_of(subject));
+                    tally.grants += grants.filter(|g| held(&g.subject) != Some(g.rights)).count();
+                }
+                Change::Token(..) => tally.tokens += 1,
+                Change::Signup(..) => {}
+                Change::Registration(_) => tally.registration_changed = true,
+            }
+        }
+        tally
+    }
+}
+
+fn compare<K: Eq + Hash, V: PartialEq>(
+    old: &Arc<HashMap<K, V>>,
+    new: &Arc<HashMap<K, V>>,
+    mut differs: impl FnMut(&K, Option<&V>),
+) {
+    if Arc::ptr_eq(old, new) {
+        return;
+    }
+    let mut shared = 0;
+    for (key, value) in new.iter() {
+        let previous = old.get(key);
+        shared += usize::from(previous.is_some());
+        if previous != Some(value) {
+            differs(key, Some(value));
+        }
+    }
+    if shared < old.len() {
+        old.keys().filter(|key| !new.contains_key(key)).for_each(|key| differs(key, None));
+    }
+}
+
+fn set<K: Eq + Hash + Clone, V: Clone>(table: &mut Arc<HashMap<K, V>>, key: K, value: Option<V>) {
+    match value {
+        Some(value) => Arc::make_mut(table).insert(key, value),
+        None => Arc::make_mut(table).remove(&key),
+    };
+}

@@ -1,0 +1,208 @@
+//! PyPICloud's dump format, as `ppc-export` writes it and `ppc-import` reads it.
+
+use std::{collections::BTreeMap, fmt, marker::PhantomData};
+
+use serde::{Deserialize, Deserializer, Serialize, de};
+
+use super::{Naming, Policy, PolicyBuilder, Rights, Subject, Token, User};
+
+/// The PyPICloud release whose format this is.
+const PYPICLOUD_VERSION: &str = "1.3.12";
+const EXTRAS_FORMAT: u32 = 1;
+
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct InvalidJson(String);
+
+impl From<serde_json::Error> for InvalidJson {
+    /// serde quotes a string of the wrong type, and that string may be a password hash.
+    fn from(error: serde_json::Error) -> Self {
+        let text = error.to_string();
+        Self(match (text.find("string \""), text.rfind("\", expected")) {
+            (Some(start), Some(end)) if start < end => {
+                format!("{}a string{}", &text[..start], &text[end + 1..])
+            }
+            _ => text,
+        })
+    }
+}
+
+/// What PyPICloud has no place for. It goes under a `pkgauth` key, which PyPICloud passes over.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Extras {
+    format: u32,
+    #[serde(default)]
+    tokens: Vec<Token>,
+    #[serde(default)]
+    signups: BTreeMap<String, u64>,
+}
+
+impl Extras {
+    /// `None` if the policy has none.
+    pub fn of(policy: &Policy) -> Option<Self> {
+        let mut tokens: Vec<Token> = policy.tokens().map(|token| Token::clone(token)).collect();
+        tokens.sort_by(|a, b| (&a.owner, &a.name, a.digest).cmp(&(&b.owner, &b.name, b.digest)));
+        let signups: BTreeMap<_, _> =
+            policy.signups().iter().map(|(name, issued)| (name.to_string(), *issued)).collect();
+        let any = !tokens.is_empty() || !signups.is_empty();
+        any.then_some(Self { format: EXTRAS_FORMAT, tokens, signups })
+    }
+
+    pub fn add_to(self, builder: &mut PolicyBuilder) -> Result<(), InvalidJson> {
+        if self.format != EXTRAS_FORMAT {
+            return Err(InvalidJson(format!(
+                "the \"pkgauth\" key has format {}, and this release reads only format \
+                 {EXTRAS_FORMAT}; upgrade pkgauth",
+                self.format
+            )));
+        }
+        self.tokens.into_iter().for_each(|token| builder.token(token));
+        self.signups.iter().for_each(|(name, issued)| builder.signup(name, *issued));
+        Ok(())
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Dump {
+    #[serde(default)]
+    allow_register: bool,
+    #[serde(skip_deserializing)]
+    version: &'static str,
+    users: Vec<DumpUser>,
+    #[serde(default)]
+    pending_users: Vec<DumpUser>,
+    groups: Table<Vec<String>>,
+    packages: Packages,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pkgauth: Option<Extras>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct DumpUser {
+    username: String,
+    /// Null in a dump of the remote backend.
+    password: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    admin: Option<bool>,
+}
+
+/// Unknown keys are refused, because a misspelt `users` would drop rules.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Packages {
+    #[serde(default)]
+    users: Table<Table<Vec<String>>>,
+    #[serde(default)]
+    groups: Table<Table<Vec<String>>>,
+}
+
+/// A JSON object in which a repeated key is an error rather than a lost rule.
+#[derive(Default, Serialize)]
+struct Table<V>(BTreeMap<String, V>);
+
+impl<'de, V: Deserialize<'de>> Deserialize<'de> for Table<V> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Entries<V>(PhantomData<V>);
+
+        impl<'de, V: Deserialize<'de>> de::Visitor<'de> for Entries<V> {
+            type Value = Table<V>;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("an object")
+            }
+
+            fn visit_map<A: de::MapAccess<'de>>(self, mut map: A) -> Result<Table<V>, A::Error> {
+                let mut table = BTreeMap::new();
+                while let Some(key) = map.next_key::<String>()? {
+                    if table.contains_key(&key) {
+                        return Err(de::Error::custom(format!("the key {key:?} is repeated")));
+                    }
+                    table.insert(key, map.next_value()?);
+                }
+                Ok(Table(table))
+            }
+        }
+
+        deserializer.deserialize_map(Entries(PhantomData))
+    }
+}
+
+/// Returns the policy, and warnings about it.
+pub fn from_json(json: &str, naming: Naming) -> Result<(Policy, Vec<String>), InvalidJson> {
+    let dump: Dump = serde_json::from_str(json)?;
+    let mut builder = PolicyBuilder::new(naming);
+    builder.allow_register(dump.allow_register);
+    // A name on both lists is approved, and so is read last.
+    for (users, pending) in [(dump.pending_users, true), (dump.users, false)] {
+        for user in users.into_iter().rev() {
+            let admin = !pending && user.admin.unwrap_or_default();
+            let password = user.password.unwrap_or_default().into();
+            builder.user(&user.username, User { password, admin, pending });
+        }
+    }
+    for (group, members) in &dump.groups.0 {
+        builder.group(group);
+        members.iter().for_each(|member| builder.member(group, member));
+    }
+    type Add = fn(&mut PolicyBuilder, &str, &str, Rights);
+    let tables: [(_, Add); 2] = [
+        (dump.packages.users, PolicyBuilder::grant_user),
+        (dump.packages.groups, PolicyBuilder::grant_group),
+    ];
+    for (table, add) in tables {
+        for (package, grants) in table.0 {
+            for (subject, words) in grants.0 {
+                let rights = Rights::from_words(&words).map_err(|word| {
+                    InvalidJson(format!(
+                        "the grant on {package:?} to {subject:?} has the permission {word:?}; \
+                         only \"read\" and \"write\" exist"
+                    ))
+                })?;
+                add(&mut builder, &package, &subject, rights);
+            }
+        }
+    }
+    if let Some(extras) = dump.pkgauth {
+        extras.add_to(&mut builder)?;
+    }
+    let warnings = builder.warnings();
+    Ok((builder.build(), warnings))
+}
+
+/// Sorted throughout, so that equal policies give equal text.
+pub fn to_json(policy: &Policy) -> Result<Vec<u8>, InvalidJson> {
+    let users = |pending: bool| {
+        let chosen = policy.users().filter(|(_, user)| user.pending == pending);
+        let sorted: BTreeMap<_, _> = chosen.collect();
+        let entry = |(name, user): (&super::Name, &User)| DumpUser {
+            username: name.to_string(),
+            password: Some(user.password.to_string()),
+            admin: (!pending).then_some(user.admin),
+        };
+        sorted.into_iter().map(entry).collect()
+    };
+    let groups = policy.members().into_iter().map(|(group, members)| {
+        (group.to_string(), members.into_iter().map(ToString::to_string).collect())
+    });
+    let mut packages = Packages::default();
+    for (pattern, rules) in policy.all_rules() {
+        for grant in rules.grants() {
+            let table = match grant.subject {
+                Subject::User(_) => &mut packages.users,
+                Subject::Group(_) => &mut packages.groups,
+            };
+            let words = grant.rights.words().iter().map(ToString::to_string).collect();
+            let grants = table.0.entry(pattern.to_string()).or_default();
+            grants.0.insert(grant.subject.name().to_string(), words);
+        }
+    }
+    Ok(serde_json::to_vec(&Dump {
+        allow_register: policy.allow_register(),
+        version: PYPICLOUD_VERSION,
+        users: users(false),
+        pending_users: users(true),
+        groups: Table(groups.collect()),
+        packages,
+        pkgauth: Extras::of(policy),
+    })?)
+}

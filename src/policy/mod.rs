@@ -1,0 +1,31 @@
+//! Who may do what: the data, the edits to it, and the decision. No I/O, async or clock.
+
+mod builder;
+mod decide;
+mod diff;
+pub mod dump;
+mod edit;
+mod explain;
+mod lists;
+mod merge;
+mod model;
+mod name;
+mod rules;
+mod token;
+
+pub use builder::PolicyBuilder;
+pub use decide::{Action, Decision, Identity, Reason, Requester, Target, decide};
+pub use diff::{Change, Tally};
+pub use edit::{Accounts, Edit, Refusal, TOKEN_USERNAME};
+pub use explain::explain;
+pub use lists::{GroupList, Lists};
+pub use model::{Policy, User};
+pub use name::{
+    AUTHENTICATED, EVERYONE, InvalidName, Name, Naming, Patterns, check_account_name,
+    is_automatic_group, is_namespace,
+};
+pub use rules::{Grant, Rights, RuleSet, Subject};
+pub use token::{Scope, Token, TokenDigest, password_mark};
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,190 @@
+//! A whole policy, indexed for decisions.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fmt,
+    sync::Arc,
+};
+
+use foldhash::HashMap;
+
+use super::{Identity, Name, Naming, RuleSet, Subject, Token, TokenDigest, name::find_namespace};
+
+#[derive(Clone, PartialEq, Eq)]
+pub struct User {
+    /// A passlib hash, as stored. One that cannot be read never verifies.
+    pub password: Arc<str>,
+    pub admin: bool,
+    /// Registered, and waiting for approval.
+    pub pending: bool,
+}
+
+impl fmt::Debug for User {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("User")
+            .field("admin", &self.admin)
+            .field("pending", &self.pending)
+            .finish_non_exhaustive()
+    }
+}
+
+/// Users, groups, grants and tokens.
+///
+/// A clone shares every table, and an edit copies only those it touches. Memberships and grants
+/// may name users and groups that are not here: a directory's, or ones that PyPICloud deleted.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Policy {
+    pub(super) naming: Naming,
+    pub(super) users: Arc<HashMap<Name, User>>,
+    pub(super) groups: Arc<BTreeSet<Name>>,
+    /// From a user to their groups, sorted and never empty.
+    pub(super) memberships: Arc<HashMap<Name, Arc<[Name]>>>,
+    /// By normalised package name.
+    pub(super) packages: Arc<HashMap<Name, RuleSet>>,
+    /// By normalised pattern. Apart from `packages`, so that a policy without any pays nothing.
+    pub(super) namespaces: Arc<HashMap<Name, RuleSet>>,
+    pub(super) tokens: Arc<HashMap<TokenDigest, Arc<Token>>>,
+    /// From a username to the issue time of the newest sign-up token redeemed for it.
+    pub(super) signups: Arc<BTreeMap<Name, u64>>,
+    pub(super) allow_register: bool,
+}
+
+impl Policy {
+    pub fn empty(naming: Naming) -> Self {
+        Self { naming, ..Self::default() }
+    }
+
+    pub fn naming(&self) -> Naming {
+        self.naming
+    }
+
+    /// A user, approved or pending.
+    pub fn user(&self, name: &str) -> Option<&User> {
+        self.users.get(name)
+    }
+
+    /// In no particular order.
+    pub fn users(&self) -> impl ExactSizeIterator<Item = (&Name, &User)> {
+        self.users.iter()
+    }
+
+    /// An approved user, with the identity that they get by logging in.
+    pub fn login(&self, name: &str) -> Option<(&User, Identity)> {
+        let (name, user) = self.users.get_key_value(name).filter(|(_, user)| !user.pending)?;
+        let groups = self.memberships.get(name).cloned().unwrap_or_default();
+        Some((user, Identity { name: name.clone(), admin: user.admin, groups }))
+    }
+
+    /// Whether anything here names this user. Not for hot paths: it reads every rule.
+    pub fn mentions_user(&self, name: &Name) -> bool {
+        let subject = Subject::User(name.clone());
+        self.users.contains_key(name)
+            || self.memberships.contains_key(name)
+            || self.tokens().any(|token| token.owner == **name)
+            || self.all_rules().any(|(_, rules)| rules.rights_of(&subject).is_some())
+    }
+
+    pub fn admins(&self) -> impl Iterator<Item = &Name> {
+        self.users().filter(|(_, user)| user.admin && !user.pending).map(|(name, _)| name)
+    }
+
+    /// Sorted, without `everyone` and `authenticated`.
+    pub fn groups(&self) -> &BTreeSet<Name> {
+        &self.groups
+    }
+
+    /// Sorted.
+    pub fn groups_of(&self, user: &str) -> &[Name] {
+        self.memberships.get(user).map_or(&[], |groups| groups)
+    }
+
+    /// Every group with its members, both sorted.
+    pub fn members(&self) -> BTreeMap<&Name, BTreeSet<&Name>> {
+        let mut members: BTreeMap<_, _> =
+            self.groups.iter().map(|group| (group, BTreeSet::new())).collect();
+        for (user, groups) in self.memberships.iter() {
+            for group in groups.iter() {
+                members.entry(group).or_default().insert(user);
+            }
+        }
+        members
+    }
+
+    /// The rules written for exactly this normalised package or namespace.
+    pub fn rules(&self, pattern: &str) -> Option<&RuleSet> {
+        self.packages.get(pattern).or_else(|| self.namespaces.get(pattern))
+    }
+
+    /// The rules of every package and namespace, in no particular order.
+    pub fn all_rules(&self) -> impl Iterator<Item = (&Name, &RuleSet)> {
+        self.packages.iter().chain(self.namespaces.iter())
+    }
+
+    /// The most specific rules for a normalised package, and the pattern they are written for.
+    pub fn governing(&self, package: &str) -> Option<(&str, &RuleSet)> {
+        match self.packages.get_key_value(package) {
+            Some((name, rules)) => Some((name, rules)),
+            None => self.enclosing_namespace(package),
+        }
+    }
+
+    pub(super) fn enclosing_namespace(&self, name: &str) -> Option<(&str, &RuleSet)> {
+        if self.namespaces.is_empty() {
+            return None;
+        }
+        let (pattern, rules) = find_namespace(name, |key| self.namespaces.get_key_value(key))?;
+        Some((pattern, rules))
+    }
+
+    pub fn token(&self, digest: &TokenDigest) -> Option<&Arc<Token>> {
+        self.tokens.get(digest)
+    }
+
+    /// In no particular order.
+    pub fn tokens(&self) -> impl Iterator<Item = &Arc<Token>> {
+        self.tokens.values()
+    }
+
+    pub fn signups(&self) -> &BTreeMap<Name, u64> {
+        &self.signups
+    }
+
+    /// The record outlives the user, so that someone removed cannot sign up again.
+    pub fn has_spent_signup(&self, user: &str, issued: u64) -> bool {
+        self.signups.get(user).is_some_and(|spent| issued <= *spent)
+    }
+
+    pub fn allow_register(&self) -> bool {
+        self.allow_register
+    }
+
+    /// Replaces or removes the rules of a normalised pattern.
+    pub(super) fn set_rules(&mut self, pattern: Name, rules: Option<RuleSet>) {
+        if self.rules(&pattern) == rules.as_ref() {
+            return;
+        }
+        let table =
+            if super::is_namespace(&pattern) { &mut self.namespaces } else { &mut self.packages };
+        match rules {
+            Some(rules) => Arc::make_mut(table).insert(pattern, rules),
+            None => Arc::make_mut(table).remove(&pattern),
+        };
+    }
+
+    pub(super) fn set_member(&mut self, group: &Name, user: &Name, member: bool) {
+        let current = self.groups_of(user);
+        let groups = match (current.binary_search(group), member) {
+            (Err(at), true) => {
+                [&current[..at], std::slice::from_ref(group), &current[at..]].concat()
+            }
+            (Ok(at), false) => [&current[..at], &current[at + 1..]].concat(),
+            _ => return,
+        };
+        let memberships = Arc::make_mut(&mut self.memberships);
+        if groups.is_empty() {
+            memberships.remove(user);
+        } else {
+            memberships.insert(user.clone(), groups.into());
+        }
+    }
+}

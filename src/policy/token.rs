@@ -1,0 +1,57 @@
+//! What is stored of an API token.
+
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use super::Patterns;
+
+/// The SHA-256 of a token's secret.
+pub type TokenDigest = [u8; 32];
+
+/// What a token may do, of all that its owner may.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Scope {
+    /// If empty, every package.
+    pub packages: Patterns,
+    pub write: bool,
+    /// Keeps the owner's admin status.
+    pub admin: bool,
+}
+
+impl Scope {
+    /// Whether the token can do all that its owner can. A narrower token must not administer,
+    /// or it could make itself a wider one.
+    pub fn is_full(&self) -> bool {
+        self.admin && self.write && self.packages.is_empty()
+    }
+}
+
+/// The serialised form is stored in databases, secrets and dumps: it must stay readable.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Token {
+    #[serde(with = "hex::serde", rename = "sha256")]
+    pub digest: TokenDigest,
+    pub owner: String,
+    /// Tells the owner from a later user of the same name: [`password_mark`] for a stored user,
+    /// the entry's unique id for a directory user.
+    pub owner_mark: String,
+    pub name: String,
+    pub scope: Scope,
+    /// Seconds since the Unix epoch.
+    pub created: u64,
+    pub expires: Option<u64>,
+}
+
+impl Token {
+    pub fn has_expired(&self, now: u64) -> bool {
+        self.expires.is_some_and(|expires| now >= expires)
+    }
+}
+
+/// Identifies a stored user by their salted password hash.
+///
+/// PyPICloud, or someone with an SQL prompt, can delete a user and create the name again without
+/// touching pkgauth's tokens. The new user's hash has a new salt, so the old tokens stay dead.
+pub fn password_mark(password_hash: &str) -> String {
+    hex::encode(&Sha256::digest(password_hash)[..16])
+}
