@@ -2,5 +2,6 @@
 //!
 //! ARCHITECTURE.md describes the modules.
 
+mod credential;
 mod limits;
 mod policy;

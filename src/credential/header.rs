@@ -1,0 +1,51 @@
+//! Credentials as a requester presents them.
+
+use base64::{Engine, engine::general_purpose::STANDARD};
+
+use crate::policy::TOKEN_USERNAME;
+
+/// There is no `Debug`, so that these cannot reach a log.
+pub enum Credentials {
+    Anonymous,
+    Login {
+        username: String,
+        password: String,
+    },
+    Token(String),
+    /// A user whom the calling server has already authenticated.
+    Trusted(String),
+    /// An Authorization header that cannot be read, which is never taken for anonymous.
+    Malformed,
+}
+
+impl Credentials {
+    pub fn login(username: String, password: String) -> Self {
+        if username == TOKEN_USERNAME {
+            return Self::Token(password);
+        }
+        Self::Login { username, password }
+    }
+
+    /// Reads the value of an HTTP Authorization header. An empty one is anonymous.
+    pub fn from_header(header: &[u8]) -> Self {
+        match str::from_utf8(header.trim_ascii()) {
+            Ok("") => Self::Anonymous,
+            Ok(header) => Self::parse_header(header).unwrap_or(Self::Malformed),
+            Err(_) => Self::Malformed,
+        }
+    }
+
+    fn parse_header(header: &str) -> Option<Self> {
+        let (scheme, value) = header.split_once(' ')?;
+        let value = value.trim_ascii_start();
+        if scheme.eq_ignore_ascii_case("bearer") {
+            return Some(Self::Token(value.to_owned()));
+        }
+        if !scheme.eq_ignore_ascii_case("basic") {
+            return None;
+        }
+        let pair = String::from_utf8(STANDARD.decode(value).ok()?).ok()?;
+        let (username, password) = pair.split_once(':')?;
+        Some(Self::login(username.to_owned(), password.to_owned()))
+    }
+}

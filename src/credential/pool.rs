@@ -1,0 +1,72 @@
+//! Threads for password hashing, apart from those that answer requests.
+
+use std::{
+    io,
+    sync::{
+        Arc, Mutex,
+        mpsc::{Receiver, SyncSender, sync_channel},
+    },
+    thread,
+    time::{Duration, Instant},
+};
+
+use tokio::sync::oneshot;
+
+const QUEUE: usize = 1024;
+const LONGEST_WAIT: Duration = Duration::from_secs(10);
+
+type Job = Box<dyn FnOnce() + Send>;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[error(
+    "too many passwords are waiting to be hashed (the limit is {QUEUE}, for {} s); try again",
+    LONGEST_WAIT.as_secs()
+)]
+pub struct Overloaded;
+
+pub struct HashPool {
+    jobs: SyncSender<Job>,
+}
+
+impl HashPool {
+    /// The threads end when the pool is dropped.
+    pub fn start(threads: usize) -> io::Result<Self> {
+        let (jobs, queue) = sync_channel(QUEUE);
+        let queue = Arc::new(Mutex::new(queue));
+        for _ in 0..threads {
+            let queue = queue.clone();
+            thread::Builder::new().name("hash".into()).spawn(move || work(&queue))?;
+        }
+        Ok(Self { jobs })
+    }
+
+    pub async fn run<T: Send + 'static>(
+        &self,
+        job: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, Overloaded> {
+        let (reply, result) = oneshot::channel();
+        let queued = Instant::now();
+        let job = move || {
+            if !reply.is_closed() && queued.elapsed() < LONGEST_WAIT {
+                let _ = reply.send(job());
+            }
+        };
+        self.jobs.try_send(Box::new(job)).map_err(|_| Overloaded)?;
+        result.await.map_err(|_| Overloaded)
+    }
+}
+
+fn work(queue: &Mutex<Receiver<Job>>) {
+    yield_to_requests();
+    let next = || queue.lock().ok()?.recv().ok();
+    while let Some(job) = next() {
+        job();
+    }
+}
+
+/// A flood of wrong passwords must not slow the logins that are cached.
+fn yield_to_requests() {
+    // Only on Linux does a priority belong to the thread rather than the process.
+    #[cfg(target_os = "linux")]
+    let _ = rustix::process::nice(5);
+}
