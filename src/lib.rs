@@ -2,6 +2,8 @@
 //!
 //! ARCHITECTURE.md describes the modules.
 
+mod config;
 mod credential;
 mod limits;
 mod policy;
+mod text;

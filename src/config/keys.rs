@@ -1,0 +1,94 @@
+//! The keys that pkgauth reads, and near misses of them.
+
+use strsim::damerau_levenshtein as distance;
+
+use super::{ConfigError, Entry, Findings};
+
+/// Keys that define the config backend's policy. The environment never overrides these.
+const POLICY_PREFIXES: [&str; 4] = ["package.", "user.", "group.", "pkgauth.token."];
+const SETTING_PREFIXES: [&str; 3] = ["pypi.", "auth.", "pkgauth."];
+
+pub const LISTS: [&str; 7] = [
+    "auth.admins",
+    "pypi.allow_delete_groups",
+    "pypi.allow_overwrite_groups",
+    "pypi.cache_update",
+    "pypi.default_read",
+    "pypi.default_write",
+    "pypi.disallow_fallback",
+];
+
+/// The `pypi.*` settings of the package server itself.
+const PACKAGE_SERVER: [&str; 14] = [
+    "pypi.always_show_upstream",
+    "pypi.calculate_package_hashes",
+    "pypi.db",
+    "pypi.download_url",
+    "pypi.fallback",
+    "pypi.fallback_base_url",
+    "pypi.fallback_url",
+    "pypi.http_max_age",
+    "pypi.package_max_age",
+    "pypi.realm",
+    "pypi.storage",
+    "pypi.stream_files",
+    "pypi.use_json_scraper",
+    "pypi.use_fallback",
+];
+
+/// Each module that reads settings lists its keys here.
+fn known() -> impl Iterator<Item = &'static str> {
+    let tables: [&[&str]; _] = [&LISTS, super::lists::KEYS, super::settings::KEYS];
+    tables.into_iter().flatten().copied()
+}
+
+pub fn is_policy(key: &str) -> bool {
+    POLICY_PREFIXES.iter().any(|prefix| key.starts_with(prefix))
+}
+
+pub fn is_ours(key: &str) -> bool {
+    is_policy(key) || SETTING_PREFIXES.iter().any(|prefix| key.starts_with(prefix))
+}
+
+pub fn is_list(key: &str) -> bool {
+    key.starts_with("group.") || LISTS.contains(&key)
+}
+
+pub fn may_be_secret(key: &str) -> bool {
+    key.starts_with("user.")
+        || ["password", "key", "token", "server"].iter().any(|word| key.contains(word))
+}
+
+/// Reports a key that looks like a slip of the keyboard. Other programs' keys pass in silence.
+pub fn check_spelling(entry: &Entry, findings: &mut Findings) -> Result<(), ConfigError> {
+    let key = entry.key.as_str();
+    if is_ours(key) && [key, &entry.value].iter().any(|text| text.contains('\u{FFFD}')) {
+        return Err(entry.problem("is not UTF-8; save the file as UTF-8"));
+    }
+    // SQLAlchemy's engine options are open-ended: the SQL settings judge them.
+    let exempt = is_policy(key) || key.starts_with("auth.db.") || PACKAGE_SERVER.contains(&key);
+    if exempt || key.len() > 600 || known().any(|known| known == key) {
+        return Ok(());
+    }
+    let lowercase = key.to_lowercase();
+    let (head, tail) = lowercase.split_once('.').unwrap_or((&lowercase, ""));
+    let has_subject = tail.contains(".user") || tail.contains(".group");
+    if has_subject && (distance(head, "package") <= 2 || head.ends_with("package")) {
+        return Err(entry.problem(
+            "looks like a rule, but a rule begins with `package.`; ignoring it could leave the \
+             package open",
+        ));
+    }
+    if let Some(prefix) = ["user", "group"].iter().find(|prefix| distance(head, prefix) <= 1)
+        && !tail.is_empty()
+    {
+        findings.warn(entry.problem(format!("is ignored; did you mean to begin it `{prefix}.`?")));
+        return Ok(());
+    }
+    let nearest = known().map(|known| (distance(&lowercase, known), known)).min();
+    let surely_ours = key.starts_with("auth.") || key.starts_with("pkgauth.");
+    if let Some((_, nearest)) = nearest.filter(|(distance, _)| surely_ours || *distance <= 3) {
+        findings.warn(entry.problem(format!("is not a known setting; did you mean {nearest}?")));
+    }
+    Ok(())
+}

@@ -1,0 +1,155 @@
+//! The typed settings.
+
+use std::{path::PathBuf, time::Duration};
+
+use secrecy::SecretString;
+
+use super::{ConfigError, Entry, Findings, Source, lists};
+use crate::{
+    credential::{Hasher, Scheme},
+    policy::{Lists, Naming},
+};
+
+pub const KEYS: &[&str] = &[
+    "auth.rounds",
+    "auth.scheme",
+    "auth.signing_key",
+    "auth.signing_key_file",
+    "auth.token_expire",
+    "pkgauth.audit",
+    "pkgauth.audit_log",
+    "pkgauth.caller_key",
+    "pkgauth.caller_key_file",
+    "pkgauth.max_stale",
+    "pkgauth.package_names",
+    "pypi.auth",
+];
+
+const WEEK: Duration = Duration::from_secs(7 * 24 * 3600);
+const CALLER_KEY_LENGTH: usize = 16;
+
+/// The values of `pypi.auth`, each with the Python class that it may also name.
+const BACKENDS: [(&str, &str); 5] = [
+    ("config", "ConfigAccessBackend"),
+    ("sql", "SQLAccessBackend"),
+    ("ldap", "LDAPAccessBackend"),
+    ("aws_secrets_manager", "AWSSecretsManagerAccessBackend"),
+    ("remote", "RemoteAccessBackend"),
+];
+
+pub struct Settings {
+    /// The short form of `pypi.auth`.
+    pub backend: &'static str,
+    pub store: StoreSettings,
+    pub naming: Naming,
+    pub lists: Lists,
+    pub hasher: Hasher,
+    pub signing_key: Option<SecretString>,
+    pub signup_lifetime: Duration,
+    pub max_stale: Duration,
+    pub caller_key: Option<SecretString>,
+    pub audit: AuditSettings,
+}
+
+/// Where groups, grants and tokens are kept, and users too unless a directory has them.
+pub enum StoreSettings {
+    /// In the config file itself.
+    File,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum AuditLevel {
+    Off,
+    Edits,
+    /// Edits, failed logins and denials.
+    Denials,
+    All,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum AuditSink {
+    Stdout,
+    File(PathBuf),
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct AuditSettings {
+    pub level: AuditLevel,
+    pub sink: AuditSink,
+}
+
+impl Settings {
+    pub fn read(source: &Source, findings: &mut Findings) -> Result<Self, ConfigError> {
+        let backend = source.parsed("pypi.auth", backend)?.unwrap_or("config");
+        let store = match backend {
+            "config" => StoreSettings::File,
+            _ => return Err(source.missing("pypi.auth", "this backend is not built in")),
+        };
+        let namings = [("pypi", Naming::Pypi), ("exact", Naming::Exact)];
+        let naming = source.parsed("pkgauth.package_names", |entry| entry.choice(&namings))?;
+        let naming = naming.unwrap_or_default();
+        let max_stale = source.parsed("pkgauth.max_stale", |entry| match entry.duration()? {
+            limit if limit < Duration::from_secs(1) => Err(entry.problem("must be 1s or more")),
+            limit => Ok(limit),
+        })?;
+        Ok(Self {
+            backend,
+            store,
+            naming,
+            lists: lists::read(source, naming, findings)?,
+            hasher: hasher(source)?,
+            signing_key: source.secret("auth.signing_key")?,
+            signup_lifetime: source.parsed("auth.token_expire", Entry::duration)?.unwrap_or(WEEK),
+            max_stale: max_stale.unwrap_or(Duration::from_secs(300)),
+            caller_key: caller_key(source)?,
+            audit: audit(source)?,
+        })
+    }
+}
+
+fn backend(entry: &Entry) -> Result<&'static str, ConfigError> {
+    let value = entry.value.trim();
+    let dotted = value.starts_with("pypicloud.") || value.starts_with('.');
+    let class = value.rsplit(['.', ':']).next().filter(|_| dotted);
+    match BACKENDS.iter().find(|(_, known)| Some(*known) == class) {
+        Some((name, _)) => Ok(name),
+        None => entry.choice(&BACKENDS.map(|(name, _)| (name, name))),
+    }
+}
+
+fn hasher(source: &Source) -> Result<Hasher, ConfigError> {
+    let scheme = |entry: &Entry| entry.value.trim().parse().map_err(|why| entry.problem(why));
+    let scheme: Scheme = source.parsed("auth.scheme", scheme)?.unwrap_or_default();
+    let rounds = source.filled("auth.rounds");
+    Hasher::new(scheme, rounds.as_ref().map(Entry::number).transpose()?).map_err(|why| match rounds
+    {
+        Some(entry) => entry.problem(why),
+        None => source.missing("auth.rounds", why),
+    })
+}
+
+fn caller_key(source: &Source) -> Result<Option<SecretString>, ConfigError> {
+    let Some(entry) = source.secret_entry("pkgauth.caller_key")? else { return Ok(None) };
+    let printable = entry.value.bytes().all(|byte| byte.is_ascii_graphic());
+    if !printable || entry.value.len() < CALLER_KEY_LENGTH {
+        return Err(entry.problem(format!(
+            "must be {CALLER_KEY_LENGTH} or more printable ASCII characters, with no space"
+        )));
+    }
+    Ok(Some(entry.value.into()))
+}
+
+fn audit(source: &Source) -> Result<AuditSettings, ConfigError> {
+    let levels = [
+        ("off", AuditLevel::Off),
+        ("edits", AuditLevel::Edits),
+        ("denials", AuditLevel::Denials),
+        ("all", AuditLevel::All),
+    ];
+    let level = source.parsed("pkgauth.audit", |entry| entry.choice(&levels))?;
+    let sink = match source.filled("pkgauth.audit_log") {
+        Some(entry) if entry.value != "stdout" => AuditSink::File(source.path_in(&entry)),
+        _ => AuditSink::Stdout,
+    };
+    Ok(AuditSettings { level: level.unwrap_or(AuditLevel::Denials), sink })
+}
