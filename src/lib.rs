@@ -6,4 +6,5 @@ mod config;
 mod credential;
 mod limits;
 mod policy;
+mod telemetry;
 mod text;

@@ -1,0 +1,23 @@
+//! Logs on standard error, as text or JSON.
+
+use std::io::{IsTerminal, stderr};
+
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::{filter::Targets, fmt, prelude::*};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum LogFormat {
+    Text,
+    Json,
+}
+
+pub fn init_logging(format: LogFormat, level: LevelFilter) {
+    // Libraries stay silent at every level: they log URLs, headers and statements, secrets and all.
+    let filter = Targets::new().with_target("pkgauth", level);
+    let layer = fmt::layer().with_writer(stderr).with_target(false).log_internal_errors(false);
+    let layer = match format {
+        LogFormat::Text => layer.with_ansi(stderr().is_terminal()).boxed(),
+        LogFormat::Json => layer.json().flatten_event(true).boxed(),
+    };
+    let _ = tracing_subscriber::registry().with(layer).with(filter).try_init();
+}
