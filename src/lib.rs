@@ -2,6 +2,7 @@
 //!
 //! ARCHITECTURE.md describes the modules.
 
+mod backend;
 mod config;
 mod credential;
 mod limits;

@@ -1,0 +1,12 @@
+//! The config-file backend: `user.*`, `group.*`, `package.*` and `auth.admins`.
+
+mod lint;
+mod read;
+mod write;
+
+pub use lint::undefined_names;
+pub use read::read_policy;
+pub use write::{policy_lines, token_line};
+
+#[cfg(test)]
+mod tests;

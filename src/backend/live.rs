@@ -1,0 +1,222 @@
+//! The policy in force: in memory, swapped atomically, and kept fresh from its store.
+
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
+    time::Duration,
+};
+
+use arc_swap::{ArcSwap, Guard};
+use tokio::{
+    sync::{Mutex, OwnedMutexGuard, watch},
+    time::{Instant, sleep, timeout},
+};
+
+use super::{Applied, BackendError, BackendHealth, EditError, Load, Store};
+use crate::policy::{Accounts, Edit, Lists, Policy};
+
+/// How long an edit waits for those before it.
+const EDIT_QUEUE_WAIT: Duration = Duration::from_secs(15);
+const FIRST_RETRY: Duration = Duration::from_secs(1);
+const NEVER: u64 = u64::MAX;
+
+/// All that one request sees. The lists are here because a file changes them with its rules.
+#[derive(Debug)]
+pub struct Snapshot {
+    pub policy: Arc<Policy>,
+    pub lists: Arc<Lists>,
+}
+
+enum Backing {
+    /// Changed only through [`LivePolicy::replace`]. The text says where edits belong.
+    Fixed(String),
+    /// The lock orders loads and edits, so that a slow load cannot undo an edit.
+    Store { store: Arc<Mutex<Box<dyn Store>>>, health: Arc<BackendHealth>, max_stale: Duration },
+}
+
+pub struct LivePolicy {
+    snapshot: ArcSwap<Snapshot>,
+    backing: Backing,
+    started: Instant,
+    /// Milliseconds after `started` at which the snapshot was last known to be current.
+    confirmed: AtomicU64,
+    loaded: watch::Sender<bool>,
+}
+
+impl LivePolicy {
+    pub fn fixed(policy: Policy, lists: Lists, where_to_edit: String) -> Self {
+        let live = Self::new(policy, lists, Backing::Fixed(where_to_edit));
+        live.confirm(live.started);
+        live
+    }
+
+    /// Unavailable until the first [`Self::refresh`] succeeds.
+    pub fn stored(
+        store: Box<dyn Store>,
+        health: Arc<BackendHealth>,
+        lists: Lists,
+        max_stale: Duration,
+    ) -> Self {
+        let store = Arc::new(Mutex::new(store));
+        Self::new(Policy::default(), lists, Backing::Store { store, health, max_stale })
+    }
+
+    fn new(policy: Policy, lists: Lists, backing: Backing) -> Self {
+        Self {
+            snapshot: ArcSwap::from_pointee(Snapshot {
+                policy: policy.into(),
+                lists: lists.into(),
+            }),
+            backing,
+            started: Instant::now(),
+            confirmed: AtomicU64::new(NEVER),
+            loaded: watch::Sender::new(false),
+        }
+    }
+
+    /// Takes no lock and does no I/O.
+    pub fn current(&self) -> Result<Guard<Arc<Snapshot>>, BackendError> {
+        if let Backing::Store { health, max_stale, .. } = &self.backing {
+            let backend = health.name();
+            let Some(age) = self.age() else {
+                let message = format!("the policy has not been loaded from {backend} yet");
+                return Err(BackendError::Unavailable(message));
+            };
+            if age > *max_stale {
+                return Err(BackendError::Unavailable(format!(
+                    "the policy could not be read from {backend} for longer than \
+                     pkgauth.max_stale ({})",
+                    humantime::format_duration(*max_stale)
+                )));
+            }
+        }
+        Ok(self.snapshot.load())
+    }
+
+    /// The last snapshot, however old. Not for decisions.
+    pub fn last(&self) -> Arc<Snapshot> {
+        self.snapshot.load_full()
+    }
+
+    /// The time since the policy was last known to be current. `None` before the first load.
+    pub fn age(&self) -> Option<Duration> {
+        let confirmed = self.confirmed.load(Ordering::Acquire);
+        let since = || self.started.elapsed().saturating_sub(Duration::from_millis(confirmed));
+        (confirmed != NEVER).then(since)
+    }
+
+    pub async fn wait_until_loaded(&self) {
+        let _ = self.loaded.subscribe().wait_for(|loaded| *loaded).await;
+    }
+
+    pub fn require_editable(&self) -> Result<(), EditError> {
+        match &self.backing {
+            Backing::Fixed(where_to_edit) => Err(EditError::ReadOnly(where_to_edit.clone())),
+            Backing::Store { .. } => Ok(()),
+        }
+    }
+
+    /// Takes what a config file says now.
+    pub fn replace(&self, policy: Option<Arc<Policy>>, lists: Option<Arc<Lists>>) {
+        self.snapshot.rcu(|old| Snapshot {
+            policy: policy.as_ref().unwrap_or(&old.policy).clone(),
+            lists: lists.as_ref().unwrap_or(&old.lists).clone(),
+        });
+    }
+
+    /// Records that the policy in force was current at this moment.
+    pub fn confirm(&self, at: Instant) {
+        let millis = at.duration_since(self.started).as_millis();
+        self.confirmed.store(millis.try_into().unwrap_or(NEVER), Ordering::Release);
+        self.loaded.send_if_modified(|loaded| !std::mem::replace(loaded, true));
+    }
+
+    fn publish(&self, policy: &Arc<Policy>, read_at: Instant) {
+        if !Arc::ptr_eq(&self.snapshot.load().policy, policy) {
+            self.replace(Some(policy.clone()), None);
+        }
+        self.confirm(read_at);
+    }
+
+    /// Reads the store now. Returns the pause that it asks for before the next read.
+    pub async fn refresh(self: &Arc<Self>, load: Load) -> Result<Duration, BackendError> {
+        let Backing::Store { store, health, max_stale } = &self.backing else {
+            return Ok(Duration::MAX);
+        };
+        let (live, health, max_stale) = (self.clone(), health.clone(), *max_stale);
+        let mut store = acquire(store).await?;
+        to_completion(async move {
+            let read_at = Instant::now();
+            live.publish(&health.observe(store.load(load).await)?, read_at);
+            Ok(store.poll_interval().min(max_stale / 3))
+        })
+        .await
+    }
+
+    pub async fn keep_fresh(self: Arc<Self>) {
+        let Backing::Store { store, max_stale, .. } = &self.backing else { return };
+        let mut retry = FIRST_RETRY;
+        loop {
+            let pause = match self.refresh(Load::IfChanged).await {
+                Ok(pause) => {
+                    retry = FIRST_RETRY;
+                    pause
+                }
+                Err(_) => {
+                    let pause = retry.min(store.lock().await.poll_interval()).min(*max_stale / 3);
+                    retry = pause * 2;
+                    pause
+                }
+            };
+            sleep(pause).await;
+        }
+    }
+
+    /// The edit is in force here when this returns. `committed` runs even if the caller has gone.
+    pub async fn edit(
+        self: &Arc<Self>,
+        edit: Edit,
+        accounts: Accounts,
+        committed: impl FnOnce(&Edit, &Applied) + Send + 'static,
+    ) -> Result<Applied, EditError> {
+        let (store, health) = match &self.backing {
+            Backing::Fixed(where_to_edit) => {
+                return Err(EditError::ReadOnly(where_to_edit.clone()));
+            }
+            Backing::Store { store, health, .. } => (store, health.clone()),
+        };
+        let live = self.clone();
+        let mut store = acquire(store).await?;
+        to_completion(async move {
+            let read_at = Instant::now();
+            let applied = health.observe(match store.edit(&edit, accounts).await {
+                Err(EditError::Backend(error)) => Err(error),
+                answer => Ok(answer),
+            })??;
+            live.publish(&applied.after, read_at);
+            committed(&edit, &applied);
+            Ok(applied)
+        })
+        .await
+    }
+}
+
+async fn acquire<T>(store: &Arc<Mutex<T>>) -> Result<OwnedMutexGuard<T>, BackendError> {
+    timeout(EDIT_QUEUE_WAIT, store.clone().lock_owned()).await.map_err(|_| {
+        BackendError::Unavailable("the store is still busy with earlier edits; try again".into())
+    })
+}
+
+/// A caller that gives up must not leave a transaction half done.
+async fn to_completion<T, E>(
+    work: impl Future<Output = Result<T, E>> + Send + 'static,
+) -> Result<T, E>
+where
+    T: Send + 'static,
+    E: From<BackendError> + Send + 'static,
+{
+    let interrupted = |_| BackendError::Unavailable("the store was interrupted".into());
+    tokio::spawn(work).await.map_err(interrupted)?
+}

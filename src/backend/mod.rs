@@ -1,0 +1,131 @@
+//! Where policy comes from.
+//!
+//! A [`Store`] holds a whole policy, which [`LivePolicy`] keeps in memory. A [`Directory`] or a
+//! [`RuleDirectory`] is asked key by key, through the caches in `cache`.
+
+pub mod file;
+mod health;
+mod live;
+
+use std::{sync::Arc, time::Duration};
+
+use async_trait::async_trait;
+
+pub use self::{
+    health::BackendHealth,
+    live::{LivePolicy, Snapshot},
+};
+use crate::{
+    credential::Overloaded,
+    policy::{Accounts, Change, Edit, Identity, Policy, Refusal, RuleSet},
+};
+
+/// Could not decide. Never "no rules", and never "wrong password".
+///
+/// The message reaches callers and logs, so it holds no password, hash or token.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum BackendError {
+    #[error("{0}")]
+    Unavailable(String),
+    /// A limit of pkgauth's own is reached, and the backend is not at fault.
+    #[error("{0}")]
+    Busy(String),
+}
+
+impl From<Overloaded> for BackendError {
+    fn from(error: Overloaded) -> Self {
+        Self::Busy(error.to_string())
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum EditError {
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+    /// Says where to make the change instead.
+    #[error("{0}")]
+    ReadOnly(String),
+    /// The store works, but cannot hold the result. Says what to do.
+    #[error("{0}")]
+    DoesNotFit(String),
+    #[error(transparent)]
+    Backend(#[from] BackendError),
+}
+
+/// A validated edit, and what it changes.
+#[derive(Debug)]
+pub struct Applied {
+    pub before: Arc<Policy>,
+    pub after: Arc<Policy>,
+    /// If empty, there is nothing to write.
+    pub changes: Vec<Change>,
+    pub warnings: Vec<String>,
+}
+
+impl Applied {
+    pub fn plan(before: Arc<Policy>, edit: &Edit, accounts: Accounts) -> Result<Self, Refusal> {
+        let edited = before.apply(edit, accounts)?;
+        let changes = before.changes_to(&edited.policy);
+        let after = if changes.is_empty() { before.clone() } else { Arc::new(edited.policy) };
+        Ok(Self { before, after, changes, warnings: edited.warnings })
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Load {
+    /// As cheaply as the store's documented bounds allow.
+    IfChanged,
+    /// Read everything, whatever it costs.
+    Whole,
+}
+
+/// Persists a whole policy.
+///
+/// [`LivePolicy`] makes one call at a time and never cancels one. Each call must end in bounded
+/// time, and the next must work once the backend is back.
+#[async_trait]
+pub trait Store: Send {
+    /// The pause before the next [`Store::load`].
+    fn poll_interval(&self) -> Duration;
+
+    /// The current policy: the same `Arc` as last time if nothing has changed.
+    async fn load(&mut self, load: Load) -> Result<Arc<Policy>, BackendError>;
+
+    /// Plans the edit against the stored policy with [`Applied::plan`] and commits the result,
+    /// atomically with respect to every other writer.
+    async fn edit(&mut self, edit: &Edit, accounts: Accounts) -> Result<Applied, EditError>;
+}
+
+/// A user as a directory knows them.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Account {
+    pub identity: Identity,
+    /// Tells this user from a later one of the same name, so that tokens are not inherited.
+    pub mark: Arc<str>,
+}
+
+/// Knows users and their passwords. Implementations answer from a cache where they can.
+#[async_trait]
+pub trait Directory: Send + Sync {
+    /// Whether a name is this directory's, rather than a local account's in the store.
+    fn owns(&self, username: &str) -> bool;
+
+    /// `None` for an unknown user or a wrong password.
+    async fn login(&self, username: &str, password: &str) -> Result<Option<Account>, BackendError>;
+
+    /// `None` for an unknown or disabled user.
+    async fn find(&self, username: &str) -> Result<Option<Account>, BackendError>;
+
+    /// Forgets one user, or everything.
+    fn invalidate(&self, username: Option<&str>);
+}
+
+/// Knows the rules of packages. Implementations answer from a cache where they can.
+#[async_trait]
+pub trait RuleDirectory: Send + Sync {
+    /// The rules that govern a normalised package, and the pattern they are written for.
+    async fn rules(&self, package: &str) -> Result<Option<(Arc<str>, RuleSet)>, BackendError>;
+
+    /// All that the backend can enumerate, for listings and export. Never used to allow.
+    async fn survey(&self) -> Result<Arc<Policy>, BackendError>;
+}
