@@ -3,6 +3,7 @@
 //! ARCHITECTURE.md describes the modules.
 
 mod backend;
+mod cache;
 mod config;
 mod credential;
 mod limits;

@@ -1,0 +1,61 @@
+//! Slows down the guessing of one user's password.
+
+use std::{
+    sync::{Arc, Mutex, PoisonError},
+    time::Duration,
+};
+
+use tokio::time::{Instant, sleep_until};
+
+use super::{Cache, bounded};
+use crate::backend::BackendError;
+
+/// Wrong passwords that cost no wait. One more is allowed for each `INTERVAL` that passes.
+const FREE_GUESSES: u32 = 10;
+const INTERVAL: Duration = Duration::from_secs(1);
+const LONGEST_WAIT: Duration = Duration::from_secs(2);
+const TRACKED_USERS: u64 = 20_000;
+
+pub struct Throttle {
+    /// For each user, when all their guesses so far will have been paid for.
+    debts: Cache<u64, Arc<Mutex<Instant>>>,
+}
+
+/// A guess that counts against its user, unless it is refunded.
+pub struct Guess(Arc<Mutex<Instant>>);
+
+impl Throttle {
+    pub fn new() -> Self {
+        Self { debts: bounded(TRACKED_USERS) }
+    }
+
+    /// Charges before the password is checked, so that guessing in parallel gains nothing.
+    pub async fn admit(&self, user: u64) -> Result<Guess, BackendError> {
+        let now = Instant::now();
+        let debt = self.debts.get_with(user, || Arc::new(Mutex::new(now)));
+        let wait = {
+            let mut paid_at = debt.lock().unwrap_or_else(PoisonError::into_inner);
+            let owed = paid_at.saturating_duration_since(now) + INTERVAL;
+            let wait = owed.saturating_sub(INTERVAL * FREE_GUESSES);
+            if wait > LONGEST_WAIT {
+                return Err(BackendError::Busy(format!(
+                    "too many wrong passwords for this user (the limit is {FREE_GUESSES}, then \
+                     one a second); try again"
+                )));
+            }
+            *paid_at = now + owed;
+            wait
+        };
+        if !wait.is_zero() {
+            sleep_until(now + wait).await;
+        }
+        Ok(Guess(debt))
+    }
+}
+
+impl Guess {
+    pub fn refund(self) {
+        let mut paid_at = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        *paid_at = paid_at.checked_sub(INTERVAL).unwrap_or(*paid_at);
+    }
+}
