@@ -8,5 +8,6 @@ mod config;
 mod credential;
 mod limits;
 mod policy;
+mod service;
 mod telemetry;
 mod text;

@@ -1,0 +1,84 @@
+//! Signing up, and what users do with their own account.
+
+use super::{Error, Service, Session, now};
+use crate::policy::{Edit, Name, Refusal, Requester};
+
+pub struct Registration {
+    pub enabled: bool,
+    pub signup_tokens: bool,
+}
+
+impl Service {
+    pub fn registration(&self) -> Result<Registration, Error> {
+        let editable = self.policy.require_editable().is_ok();
+        Ok(Registration {
+            enabled: editable && self.policy.current()?.policy.allow_register(),
+            signup_tokens: editable && self.signup_key.is_some(),
+        })
+    }
+
+    pub async fn register(&self, username: &str, password: &str) -> Result<(), Error> {
+        self.policy.require_editable()?;
+        // The edit checks this again. Checking first spares the store, and a hash.
+        if !self.registration()?.enabled {
+            return Err(Refusal::RegistrationOff.into());
+        }
+        let hash = self.hash_for(username, password).await?;
+        let edit = Edit::Register { name: username.into(), password: hash };
+        self.create_user(&Requester::Anonymous, edit, password, |user| user.pending).await.map(drop)
+    }
+
+    /// Whom a sign-up token is for.
+    pub fn check_signup_token<'a>(&self, token: &'a str) -> Result<&'a str, Error> {
+        let key = self.signup_key.as_ref().ok_or(Error::NoSigningKey)?;
+        let (username, issued) = key.check(token, now())?;
+        if self.policy.current()?.policy.has_spent_signup(username, issued) {
+            return Err(Refusal::SignupSpent.into());
+        }
+        Ok(username)
+    }
+
+    pub async fn redeem_signup_token<'a>(
+        &self,
+        token: &'a str,
+        password: &str,
+    ) -> Result<&'a str, Error> {
+        self.policy.require_editable()?;
+        let key = self.signup_key.as_ref().ok_or(Error::NoSigningKey)?;
+        let (username, issued) = key.check(token, now())?;
+        let password = self.hash_for(username, password).await?;
+        let expired_before = key.expired_before(now());
+        let edit = Edit::RedeemSignup { name: username.into(), password, issued, expired_before };
+        self.edit(&Requester::Anonymous, edit).await?;
+        Ok(username)
+    }
+}
+
+/// A user who may manage their own password and tokens.
+pub struct Owner<'a> {
+    pub(super) session: Session<'a>,
+    pub(super) name: Name,
+}
+
+impl<'a> Session<'a> {
+    /// A token that may not administer is refused, or it could trade itself for wider rights.
+    pub fn into_owner(self) -> Result<Owner<'a>, Error> {
+        let name = self.require_identity()?.name.clone();
+        if self.requester.token().is_some() && self.require_admin().is_err() {
+            return Err(Error::Forbidden(
+                "this token can neither manage tokens nor change a password; use the password"
+                    .into(),
+            ));
+        }
+        Ok(Owner { session: self, name })
+    }
+}
+
+impl Owner<'_> {
+    pub async fn change_password(&self, password: &str) -> Result<(), Error> {
+        let service = self.session.service;
+        let password = service.hash_for(&self.name, password).await?;
+        let edit = Edit::SetPassword { name: self.name.clone(), password };
+        service.edit(&self.session.requester, edit).await.map(drop)
+    }
+}

@@ -1,0 +1,152 @@
+//! From credentials to a requester.
+
+use std::sync::Arc;
+
+use super::{Error, Service, Session, now};
+use crate::{
+    backend::{Account, BackendError},
+    cache::{Attempt, Validity},
+    credential::{self, Credentials, StoredHash, api_token},
+    limits::{NAME_BYTES, PASSWORD_BYTES},
+    policy::{Identity, Policy, Requester, Token, password_mark},
+    telemetry::{Event, METRICS},
+};
+
+impl Service {
+    /// Wrong credentials give a session too, in which everything is denied.
+    pub async fn session(&self, credentials: &Credentials) -> Result<Session<'_>, Error> {
+        let snapshot = self.policy.current()?;
+        let policy = &snapshot.policy;
+        let requester = match credentials {
+            Credentials::Anonymous => Some(Requester::Anonymous),
+            Credentials::Malformed => None,
+            Credentials::Login { username, password } => {
+                check_username(username)?;
+                Error::check_limit(
+                    "too many bytes in the password",
+                    password.len(),
+                    PASSWORD_BYTES,
+                )?;
+                self.login(policy, username, password).await?.map(Requester::User)
+            }
+            Credentials::Trusted(username) => {
+                check_username(username)?;
+                self.find(policy, username).await?.map(|account| Requester::User(account.identity))
+            }
+            Credentials::Token(secret) => self.by_token(policy, secret).await?,
+        };
+        let requester = requester.unwrap_or_else(|| {
+            self.record_failed_login(policy, credentials);
+            Requester::Invalid
+        });
+        Ok(Session { service: self, snapshot, requester })
+    }
+
+    async fn login(
+        &self,
+        policy: &Arc<Policy>,
+        username: &str,
+        password: &str,
+    ) -> Result<Option<Identity>, BackendError> {
+        if let Some(directory) = self.directory_of(username) {
+            let account = directory.login(username, password).await?;
+            return Ok(self.adopt(policy, account).map(|account| account.identity));
+        }
+        let (user, identity) = policy.login(username).unzip();
+        let hash = user.map(|user| &user.password);
+        let verified = self.verify_stored(policy, username, password, hash).await?;
+        Ok(identity.filter(|_| verified))
+    }
+
+    /// An unknown user, who has no `hash`, goes through every step that a wrong password does.
+    pub(super) async fn verify_stored(
+        &self,
+        policy: &Arc<Policy>,
+        username: &str,
+        password: &str,
+        hash: Option<&Arc<str>>,
+    ) -> Result<bool, BackendError> {
+        let validity = Validity::WhileStored(hash.map_or("", |hash| hash));
+        let verify = || {
+            let (policy, password, hash) = (policy.clone(), password.to_owned(), hash.cloned());
+            let (choice, hasher) = (self.logins.fingerprint(username), self.hasher);
+            let job = move || {
+                METRICS.password_hashes.inc();
+                if let Some(hash) = hash.filter(|hash| StoredHash::parse(hash).is_ok()) {
+                    return credential::verify(&password, &hash);
+                }
+                match decoy(&policy, choice) {
+                    Some(decoy) => std::hint::black_box(credential::verify(&password, decoy)),
+                    None => std::hint::black_box(hasher.hash(&password)).is_ok(),
+                };
+                false
+            };
+            async { Ok(self.hash_pool.run(job).await?) }
+        };
+        self.logins.check(Attempt { username, password, validity }, verify).await
+    }
+
+    /// An approved user, from whichever source owns the name.
+    pub(super) async fn find(
+        &self,
+        policy: &Policy,
+        username: &str,
+    ) -> Result<Option<Account>, BackendError> {
+        if let Some(directory) = self.directory_of(username) {
+            return Ok(self.adopt(policy, directory.find(username).await?));
+        }
+        let found = policy.login(username);
+        Ok(found.map(|(user, identity)| Account {
+            identity,
+            mark: password_mark(&user.password).into(),
+        }))
+    }
+
+    /// Adds the store's groups to a directory's user.
+    fn adopt(&self, policy: &Policy, account: Option<Account>) -> Option<Account> {
+        // A directory may answer another spelling with a name that is a local account's.
+        let account =
+            account.filter(|account| self.directory_of(&account.identity.name).is_some())?;
+        let groups = policy.groups_of(&account.identity.name);
+        Some(Account { identity: account.identity.joining(groups), ..account })
+    }
+
+    async fn by_token(&self, policy: &Policy, secret: &str) -> Result<Option<Requester>, Error> {
+        let live = |token: &&Arc<Token>| token.expires.is_none() || !token.has_expired(now());
+        let Some(token) = stored_token(policy, secret).filter(live) else { return Ok(None) };
+        let owner = self.find(policy, &token.owner).await?;
+        let owner = owner.filter(|owner| *owner.mark == token.owner_mark);
+        Ok(owner.map(|owner| Requester::with_token(owner.identity, token.clone())))
+    }
+
+    fn record_failed_login(&self, policy: &Policy, credentials: &Credentials) {
+        METRICS.failed_logins.inc();
+        let (method, user, token) = match credentials {
+            Credentials::Login { username, .. } => ("password", Some(username), None),
+            Credentials::Trusted(username) => ("trusted", Some(username), None),
+            Credentials::Token(secret) => {
+                let token = stored_token(policy, secret);
+                ("token", token.map(|token| &token.owner), token.map(|token| token.name.as_str()))
+            }
+            Credentials::Malformed | Credentials::Anonymous => ("header", None, None),
+        };
+        // `https://TOKEN@host` sends a token as the username.
+        let user = user.map(String::as_str).filter(|user| !user.contains(api_token::PREFIX));
+        self.audit.record(&Event::FailedLogin { user, token, method });
+    }
+}
+
+pub(super) fn check_username(username: &str) -> Result<(), Error> {
+    Error::check_limit("too many bytes in the username", username.len(), NAME_BYTES)
+}
+
+fn stored_token<'a>(policy: &'a Policy, secret: &str) -> Option<&'a Arc<Token>> {
+    policy.token(&api_token::digest(secret)?)
+}
+
+/// A real user's hash, so that an unknown name costs what a known one does in this policy.
+fn decoy(policy: &Policy, choice: u64) -> Option<&str> {
+    let start = choice.checked_rem(policy.users().len() as u64)? as usize;
+    let users = policy.users().skip(start).chain(policy.users());
+    users.map(|(_, user)| &*user.password).find(|hash| StoredHash::parse(hash).is_ok())
+}

@@ -1,0 +1,121 @@
+//! The one path by which edits reach the store and the audit log.
+
+use std::sync::Arc;
+
+use serde_json::{Value, json};
+
+use super::{Error, Service};
+use crate::{
+    backend::Applied,
+    policy::{Accounts, Edit, Grant, Name, Refusal, Requester, User},
+    telemetry::{AuditLog, Event, METRICS},
+};
+
+impl Service {
+    pub(super) fn accounts(&self) -> Accounts {
+        if self.directory.is_some() { Accounts::AlsoInDirectory } else { Accounts::Stored }
+    }
+
+    pub(super) async fn edit(&self, actor: &Requester, edit: Edit) -> Result<Applied, Error> {
+        let (audit, actor) = (self.audit.clone(), actor.clone());
+        let committed = move |edit: &Edit, applied: &Applied| {
+            let changed = !applied.changes.is_empty();
+            METRICS.edits.inc_by(changed.into());
+            let (operation, details) = describe(edit, applied);
+            record(&audit, &actor, operation, details, changed);
+        };
+        Ok(self.policy.edit(edit, self.accounts(), committed).await?)
+    }
+
+    /// Fails unless the store, and not a directory, holds this user's password and admin status.
+    pub(super) fn require_stored_user(&self, username: &str) -> Result<(), Error> {
+        self.policy.require_editable()?;
+        match self.directory_of(username) {
+            None => Ok(()),
+            Some(_) => Err(Error::ReadOnly(format!(
+                "the user {:?} belongs to the directory: make the change there, or add the name \
+                 to auth.ldap.local_users",
+                Event::clip(username)
+            ))),
+        }
+    }
+
+    pub(super) async fn hash_for(&self, username: &str, password: &str) -> Result<Arc<str>, Error> {
+        self.require_stored_user(username)?;
+        let (hasher, password) = (self.hasher, password.to_owned());
+        METRICS.password_hashes.inc();
+        Ok(self.hash_pool.run(move || hasher.hash(&password)).await??.into())
+    }
+
+    /// Creates a user, and says whether it did. A retry, which finds the user there with the same
+    /// password and standing, succeeds.
+    pub(super) async fn create_user(
+        &self,
+        actor: &Requester,
+        edit: Edit,
+        password: &str,
+        same_standing: impl Fn(&User) -> bool,
+    ) -> Result<bool, Error> {
+        let name: Name = match self.edit(actor, edit).await {
+            Err(Error::Refused(Refusal::UserExists(name))) => name,
+            outcome => return outcome.map(|_| true),
+        };
+        let policy = self.policy.current()?.policy.clone();
+        let hash = policy.user(&name).filter(|user| same_standing(user)).map(|user| &user.password);
+        if hash.is_some() && self.verify_stored(&policy, &name, password, hash).await? {
+            return Ok(false);
+        }
+        Err(Refusal::UserExists(name).into())
+    }
+}
+
+pub(super) fn record(
+    audit: &AuditLog,
+    actor: &Requester,
+    operation: &'static str,
+    details: Value,
+    changed: bool,
+) {
+    let user = actor.identity().map(|identity| &*identity.name);
+    let token = actor.token().map(|token| token.name.as_str());
+    audit.record(&Event::Edit { user, token, operation, details, changed });
+}
+
+fn describe(edit: &Edit, applied: &Applied) -> (&'static str, Value) {
+    let user = |name: &Name| json!({"user": Event::clip(name)});
+    let group = |name: &Name| json!({"group": Event::clip(name)});
+    let member =
+        |group: &Name, user: &Name| json!({"group": Event::clip(group), "user": Event::clip(user)});
+    let rule = |package: &str, Grant { subject, rights }: &Grant| {
+        let name = Event::clip(subject.name());
+        json!({"package": package, subject.kind(): name, "rights": rights.letters()})
+    };
+    match edit {
+        Edit::CreateUser { name, admin, .. } => {
+            ("create_user", json!({"user": **name, "admin": admin}))
+        }
+        Edit::Bootstrap { name, .. } => ("bootstrap", user(name)),
+        Edit::Register { name, .. } => ("register", user(name)),
+        Edit::RedeemSignup { name, .. } => ("redeem_signup_token", user(name)),
+        Edit::ApproveUser { name } => ("approve_user", user(name)),
+        Edit::DeleteUser { name } => ("delete_user", user(name)),
+        Edit::SetPassword { name, .. } => ("set_password", user(name)),
+        Edit::SetAdmin { name, admin } => ("set_admin", json!({"user": **name, "admin": admin})),
+        Edit::CreateGroup { name } => ("create_group", group(name)),
+        Edit::DeleteGroup { name } => ("delete_group", group(name)),
+        Edit::AddMember { group, user } => ("add_member", member(group, user)),
+        Edit::RemoveMember { group, user } => ("remove_member", member(group, user)),
+        Edit::Grant { package, grant } => ("grant", rule(package, grant)),
+        Edit::Revoke { package, grant } => ("revoke", rule(package, grant)),
+        Edit::ResetPackage { package } => ("reset_package", json!({"package": package})),
+        Edit::SetRegistration { enabled } => ("set_registration", json!({"enabled": enabled})),
+        Edit::CreateToken(token) => (
+            "create_token",
+            json!({"owner": token.owner, "name": token.name, "scope": token.scope, "expires": token.expires}),
+        ),
+        Edit::RevokeToken { owner, name } => {
+            ("revoke_token", json!({"owner": Event::clip(owner), "name": Event::clip(name)}))
+        }
+        Edit::Import(_) => ("import", json!(applied.before.tally(&applied.changes))),
+    }
+}

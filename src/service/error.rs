@@ -1,0 +1,66 @@
+//! Why a call failed. A denial is not a failure.
+
+use crate::{
+    backend::{BackendError, EditError},
+    credential::{BadSignupToken, Overloaded, UnusablePassword},
+    policy::Refusal,
+};
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum Error {
+    #[error("{0}")]
+    Malformed(String),
+    #[error("{what}: the limit is {limit}")]
+    OverLimit { what: &'static str, limit: usize },
+    #[error("this call needs credentials")]
+    CredentialsRequired,
+    #[error("the credentials are not valid")]
+    InvalidCredentials,
+    #[error("{0}")]
+    Forbidden(String),
+    #[error(transparent)]
+    SignupToken(#[from] BadSignupToken),
+    #[error("sign-up tokens need auth.signing_key to be set")]
+    NoSigningKey,
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+    #[error("{0}")]
+    ReadOnly(String),
+    #[error("{0}")]
+    DoesNotFit(String),
+    #[error(transparent)]
+    Backend(#[from] BackendError),
+}
+
+impl Error {
+    pub fn malformed(message: impl ToString) -> Self {
+        Self::Malformed(message.to_string())
+    }
+
+    pub fn check_limit(what: &'static str, size: usize, limit: usize) -> Result<(), Self> {
+        if size > limit { Err(Self::OverLimit { what, limit }) } else { Ok(()) }
+    }
+}
+
+impl From<EditError> for Error {
+    fn from(error: EditError) -> Self {
+        match error {
+            EditError::Refused(refusal) => Self::Refused(refusal),
+            EditError::ReadOnly(message) => Self::ReadOnly(message),
+            EditError::DoesNotFit(message) => Self::DoesNotFit(message),
+            EditError::Backend(error) => Self::Backend(error),
+        }
+    }
+}
+
+impl From<Overloaded> for Error {
+    fn from(error: Overloaded) -> Self {
+        Self::Backend(error.into())
+    }
+}
+
+impl From<UnusablePassword> for Error {
+    fn from(error: UnusablePassword) -> Self {
+        Self::malformed(error)
+    }
+}

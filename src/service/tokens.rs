@@ -1,0 +1,131 @@
+//! Making, listing and revoking API tokens.
+
+use std::sync::Arc;
+
+use super::{Error, Owner, Page, PageRequest, Service, authenticate::check_username, now};
+use crate::{
+    credential::api_token,
+    limits::PACKAGES_PER_TOKEN,
+    policy::{Edit, Name, Patterns, Refusal, Scope, Token, check_account_name},
+};
+
+/// The end of the year 9999, the last time that protobuf and RFC 3339 can express.
+const LATEST_EXPIRY: u64 = 253_402_300_799;
+
+pub struct TokenRequest {
+    pub name: String,
+    pub packages: Vec<String>,
+    pub write: bool,
+    pub admin: bool,
+    /// Seconds since the Unix epoch.
+    pub expires: Option<u64>,
+}
+
+pub struct NewToken {
+    pub secret: String,
+    pub token: Arc<Token>,
+    pub warnings: Vec<String>,
+}
+
+impl Service {
+    /// Makes a token without storing it.
+    pub async fn mint_token(&self, owner: &str, request: TokenRequest) -> Result<NewToken, Error> {
+        let TokenRequest { name, packages, write, admin, expires } = request;
+        check_username(owner)?;
+        check_account_name(&name).map_err(Refusal::invalid("token"))?;
+        Error::check_limit("too many packages in the token", packages.len(), PACKAGES_PER_TOKEN)?;
+        let policy = self.policy.current()?.policy.clone();
+        let packages = Patterns::parse(policy.naming(), packages.iter().map(String::as_str))
+            .map_err(|(_, problem)| Refusal::invalid("package")(problem))?;
+        let created = now();
+        if expires.is_some_and(|expires| expires <= created || expires > LATEST_EXPIRY) {
+            return Err(Error::malformed(
+                "the expiry must be in the future, before the year 10000",
+            ));
+        }
+        let account = self.find(&policy, owner).await?;
+        let account = account.ok_or_else(|| Refusal::NoSuchUser(owner.into()))?;
+        let mut warnings = Vec::new();
+        match (account.identity.admin, admin) {
+            (false, true) => {
+                return Err(Error::Forbidden(
+                    "only an admin's token can have the admin scope".into(),
+                ));
+            }
+            (true, false) => warnings.push(
+                "without the admin scope, this token has only what its owner is granted as an \
+                 ordinary user"
+                    .to_owned(),
+            ),
+            _ => {}
+        }
+        let (secret, digest) = api_token::generate();
+        let token = Token {
+            digest,
+            owner: account.identity.name.to_string(),
+            owner_mark: account.mark.to_string(),
+            name,
+            scope: Scope { packages, write, admin },
+            created,
+            expires,
+        };
+        Ok(NewToken { secret, token: Arc::new(token), warnings })
+    }
+}
+
+impl Owner<'_> {
+    /// The acting user, or someone else if an admin is asking.
+    fn whose(&self, owner: &str) -> Result<Name, Error> {
+        if owner.is_empty() || *owner == *self.name {
+            return Ok(self.name.clone());
+        }
+        self.session.require_admin()?;
+        Ok(owner.into())
+    }
+
+    fn require_token_store(&self) -> Result<(), Error> {
+        self.session.service.policy.require_editable().map_err(|why| {
+            match self.session.service.rule_directory {
+                Some(_) => Error::ReadOnly("the remote backend has nowhere to keep tokens".into()),
+                None => {
+                    Error::ReadOnly(format!("{why}; `pkgauth token line` prints a token's line"))
+                }
+            }
+        })
+    }
+
+    pub async fn create_token(
+        &self,
+        owner: &str,
+        request: TokenRequest,
+    ) -> Result<NewToken, Error> {
+        let (service, owner) = (self.session.service, self.whose(owner)?);
+        self.require_token_store()?;
+        let new = service.mint_token(&owner, request).await?;
+        service.edit(&self.session.requester, Edit::CreateToken(new.token.clone())).await?;
+        Ok(new)
+    }
+
+    /// One owner's tokens or, with `None`, everyone's.
+    pub async fn tokens(
+        &self,
+        owner: Option<&str>,
+        page: &PageRequest,
+    ) -> Result<Page<Arc<Token>>, Error> {
+        let owner = match owner {
+            Some(owner) => Some(self.session.spelling(self.whose(owner)?).await?),
+            None => self.session.require_admin().map(|()| None)?,
+        };
+        let tokens = self.session.snapshot.policy.tokens();
+        let tokens =
+            tokens.filter(|token| owner.as_deref().is_none_or(|owner| token.owner == owner));
+        Ok(page.select(tokens, |token| [&token.owner, &token.name, ""])?.map(Arc::clone))
+    }
+
+    pub async fn revoke_token(&self, owner: &str, name: String) -> Result<bool, Error> {
+        let owner = self.session.spelling(self.whose(owner)?).await?;
+        self.require_token_store()?;
+        let edit = Edit::RevokeToken { owner, name };
+        Ok(!self.session.service.edit(&self.session.requester, edit).await?.changes.is_empty())
+    }
+}
