@@ -6,6 +6,7 @@ mod backend;
 mod cache;
 mod config;
 mod credential;
+mod grpc;
 mod limits;
 mod policy;
 mod service;

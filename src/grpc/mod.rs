@@ -1,0 +1,63 @@
+//! The gRPC front door: convert, call `service`, convert.
+
+mod access;
+mod account;
+mod admin;
+pub mod codec;
+mod status;
+
+use std::sync::Arc;
+
+use tonic::{Request, metadata::MetadataMap};
+
+use self::pb::{
+    access_service_server::AccessServiceServer, account_service_server::AccountServiceServer,
+    admin_service_server::AdminServiceServer,
+};
+pub use self::status::to_status;
+use crate::{credential::Credentials, limits::MESSAGE_BYTES, service::Service};
+
+/// Generated from `proto/`.
+#[allow(clippy::all, clippy::unwrap_used)]
+pub mod pb {
+    tonic::include_proto!("pkgauth.v1");
+
+    pub const DESCRIPTORS: &[u8] = tonic::include_file_descriptor_set!("descriptors");
+}
+
+/// The metadata key, and HTTP header, that carries `pkgauth.caller_key`.
+pub const CALLER_KEY_HEADER: &str = "pkgauth-caller-key";
+
+type Reply<T> = Result<tonic::Response<T>, tonic::Status>;
+
+pub type AccessServer = AccessServiceServer<access::Access>;
+
+pub fn access_server(service: &Arc<Service>) -> AccessServer {
+    AccessServiceServer::new(access::Access::new(service.clone()))
+        .max_decoding_message_size(MESSAGE_BYTES)
+}
+
+pub fn account_server(service: &Arc<Service>) -> AccountServiceServer<account::Accounts> {
+    AccountServiceServer::new(account::Accounts(service.clone()))
+        .max_decoding_message_size(MESSAGE_BYTES)
+}
+
+pub fn admin_server(service: &Arc<Service>) -> AdminServiceServer<admin::Administration> {
+    AdminServiceServer::new(admin::Administration(service.clone()))
+        .max_decoding_message_size(MESSAGE_BYTES)
+}
+
+/// The acting user's credentials, and the message.
+fn split<T>(request: Request<T>) -> (Credentials, T) {
+    let (metadata, _, message) = request.into_parts();
+    (acting_user(&metadata), message)
+}
+
+fn acting_user(metadata: &MetadataMap) -> Credentials {
+    let mut headers = metadata.get_all("authorization").iter();
+    match (headers.next(), headers.next()) {
+        (None, _) => Credentials::Anonymous,
+        (Some(header), None) => Credentials::from_header(header.as_bytes()),
+        (Some(_), Some(_)) => Credentials::Malformed,
+    }
+}
