@@ -2,6 +2,7 @@
 //!
 //! ARCHITECTURE.md describes the modules.
 
+mod app;
 mod backend;
 mod cache;
 mod config;

@@ -1,0 +1,145 @@
+//! The daemon's life: start, become ready, reload, drain.
+
+use std::{path::PathBuf, sync::Arc, time::Duration};
+
+use tokio::{
+    signal::unix::{Signal, SignalKind, signal},
+    time::timeout,
+};
+
+use super::{
+    Configuration, StartError, Wired,
+    health::Health,
+    listen::{Address, Listeners, Tls, TlsFiles},
+    ops::OpsRouter,
+    reload::Reloader,
+    router::{CallerKey, GrpcRouter},
+    wire,
+};
+use crate::{backend::Load, config::Files};
+
+/// How long the ports stay shut for the first policy. A client that waits only for the port then
+/// finds a daemon that answers, unless its backend is down.
+const FIRST_LOAD_WAIT: Duration = Duration::from_millis(500);
+
+pub struct ServeOptions {
+    pub config: Option<PathBuf>,
+    pub listen: Vec<Address>,
+    pub ops_listen: Option<Address>,
+    pub tls: Option<TlsFiles>,
+    pub insecure: bool,
+    pub socket_mode: u32,
+    pub drain_limit: Duration,
+}
+
+/// Returns after a clean shutdown.
+pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
+    // First of all, because the default action of each is to kill the process.
+    let mut signals = Signals::install()?;
+
+    let mut files = Files::default();
+    let configuration = Configuration::load(options.config.as_deref(), &mut files)?;
+    configuration.log_findings();
+    let Configuration { settings, policy, fixed, .. } = configuration;
+    let caller_key = CallerKey::new(settings.caller_key.as_ref());
+    for address in &options.listen {
+        check_trust(address, &options, &caller_key)?;
+    }
+    let tls = options.tls.map(Tls::load).transpose()?;
+    let identity = (settings.backend, settings.naming);
+    let Wired { service, backends } = wire(settings, policy).await?;
+    let reloader = options.config.map(|path| {
+        let health = backends.iter().find(|backend| backend.name() == "config").cloned();
+        Reloader::start(path, files, fixed, identity, service.policy.clone(), health)
+    });
+    let reloader = reloader.transpose()?;
+
+    let mut health = Health::new(backends).await;
+    let listeners = Listeners::new(options.socket_mode);
+    let ops_listeners = Listeners::new(options.socket_mode);
+    let router = Arc::new(GrpcRouter::new(&service, &health, caller_key)?);
+    tokio::spawn(service.policy.clone().keep_fresh());
+    let _ = timeout(FIRST_LOAD_WAIT, service.policy.wait_until_loaded()).await;
+    health.set_ready(service.policy.age().is_some()).await;
+    for address in &options.listen {
+        listeners.open("grpc", address, tls.clone(), router.clone())?;
+    }
+    if let Some(address) = &options.ops_listen {
+        let router = OpsRouter::new(health.server(), service.policy.clone());
+        ops_listeners.open("ops", address, None, Arc::new(router))?;
+    }
+
+    let mut ready = false;
+    loop {
+        tokio::select! {
+            biased;
+            () = service.policy.wait_until_loaded(), if !ready => {
+                ready = true;
+                health.set_ready(true).await;
+                tracing::info!(backend = service.backend, version = env!("CARGO_PKG_VERSION"), "ready");
+            }
+            _ = signals.hangup.recv() => {
+                service.audit.reopen();
+                reloader.iter().for_each(Reloader::request);
+                let policy = service.policy.clone();
+                tokio::spawn(async move { policy.refresh(Load::Whole).await });
+            }
+            _ = signals.terminate.recv() => break,
+            _ = signals.interrupt.recv() => break,
+        }
+    }
+
+    tracing::info!("draining");
+    health.set_ready(false).await;
+    health.end_watches().await;
+    // The ops port stays open to the end, so that liveness holds during the drain.
+    if timeout(options.drain_limit, listeners.drain()).await.is_err() {
+        tracing::warn!("connections were still open at the drain limit");
+    }
+    let _ = timeout(Duration::from_millis(100), ops_listeners.drain()).await;
+    service.audit.flush();
+    tracing::info!("stopped");
+    Ok(())
+}
+
+/// Whoever reaches a listener is trusted as the package server is.
+fn check_trust(
+    address: &Address,
+    options: &ServeOptions,
+    caller_key: &CallerKey,
+) -> Result<(), StartError> {
+    let proves_callers =
+        options.tls.as_ref().is_some_and(|tls| tls.client_ca.is_some() || caller_key.is_set());
+    if address.is_local() || proves_callers {
+        return Ok(());
+    }
+    if options.insecure {
+        tracing::warn!(%address, "anyone who can reach this address can ask as any user");
+        return Ok(());
+    }
+    Err(StartError::Usage(format!(
+        "{address} is not a loopback address, and whoever reaches it can ask as any user. Use \
+         mutual TLS (--tls-cert, --tls-key and --tls-client-ca), or TLS and pkgauth.caller_key, \
+         or pass --insecure"
+    )))
+}
+
+struct Signals {
+    hangup: Signal,
+    terminate: Signal,
+    interrupt: Signal,
+}
+
+impl Signals {
+    fn install() -> Result<Self, StartError> {
+        let install = |kind| {
+            signal(kind)
+                .map_err(|error| StartError::System(format!("cannot handle signals: {error}")))
+        };
+        Ok(Self {
+            hangup: install(SignalKind::hangup())?,
+            terminate: install(SignalKind::terminate())?,
+            interrupt: install(SignalKind::interrupt())?,
+        })
+    }
+}

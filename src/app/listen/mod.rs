@@ -1,0 +1,166 @@
+//! Accepts connections, serves HTTP on them, and drains them.
+
+mod address;
+mod authority;
+mod socket;
+mod tls;
+
+use std::{convert::Infallible, pin::pin, sync::Arc, time::Duration};
+
+use futures_util::future::BoxFuture;
+use http::{HeaderValue, Request, Response, StatusCode, header::CONTENT_TYPE};
+use hyper::body::Incoming;
+use hyper_util::{
+    rt::{TokioExecutor, TokioIo, TokioTimer},
+    server::conn::auto,
+};
+use tokio::{
+    io::{AsyncRead, AsyncWrite},
+    time::{sleep, timeout},
+};
+use tokio_util::{sync::CancellationToken, task::TaskTracker};
+use tonic::body::Body;
+
+pub use self::{
+    address::Address,
+    tls::{Tls, TlsFiles},
+};
+use self::{
+    authority::RepairAuthority,
+    socket::{Socket, Stream},
+};
+use super::StartError;
+
+const HANDSHAKE_LIMIT: Duration = Duration::from_secs(10);
+/// After an accept fails, which is nearly always for want of file descriptors.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+const STREAMS_PER_CONNECTION: u32 = 1024;
+/// Envoy and nginx pass on a client's cookies.
+const HEADER_BYTES: u32 = 64 * 1024;
+
+pub type Answer = BoxFuture<'static, Result<Response<Body>, Infallible>>;
+
+pub trait Handler: Send + Sync + 'static {
+    /// Whether HTTP/1.1 is served besides HTTP/2.
+    const HTTP1: bool;
+
+    fn handle(&self, request: Request<Incoming>) -> Answer;
+}
+
+struct Shared<H>(Arc<H>);
+
+impl<H: Handler> hyper::service::Service<Request<Incoming>> for Shared<H> {
+    type Response = Response<Body>;
+    type Error = Infallible;
+    type Future = Answer;
+
+    fn call(&self, request: Request<Incoming>) -> Answer {
+        self.0.handle(request)
+    }
+}
+
+pub fn text_response(status: StatusCode, text: impl Into<String>) -> Response<Body> {
+    let mut response = Response::new(Body::new(text.into()));
+    *response.status_mut() = status;
+    response
+        .headers_mut()
+        .insert(CONTENT_TYPE, HeaderValue::from_static("text/plain; charset=utf-8"));
+    response
+}
+
+/// Listeners that are drained together.
+#[derive(Clone)]
+pub struct Listeners {
+    socket_mode: u32,
+    draining: CancellationToken,
+    tasks: TaskTracker,
+}
+
+impl Listeners {
+    pub fn new(socket_mode: u32) -> Self {
+        Self { socket_mode, draining: CancellationToken::new(), tasks: TaskTracker::new() }
+    }
+
+    /// `tls` applies to TCP only: a Unix socket is guarded by its mode.
+    pub fn open<H: Handler>(
+        &self,
+        role: &'static str,
+        address: &Address,
+        tls: Option<Arc<Tls>>,
+        handler: Arc<H>,
+    ) -> Result<(), StartError> {
+        let sockets = Socket::bind(address, self.socket_mode)
+            .map_err(|error| StartError::System(format!("cannot listen on {address}: {error}")))?;
+        for socket in sockets {
+            let tls = tls.clone().filter(|_| matches!(socket, Socket::Tcp(_)));
+            tracing::info!(role, address = %socket, tls = tls.is_some(), "listening");
+            self.tasks.spawn(self.clone().accept(socket, tls, handler.clone()));
+        }
+        Ok(())
+    }
+
+    /// Stops accepting, and returns when every call in flight has been answered.
+    pub async fn drain(&self) {
+        self.draining.cancel();
+        self.tasks.close();
+        self.tasks.wait().await;
+    }
+
+    async fn accept<H: Handler>(self, socket: Socket, tls: Option<Arc<Tls>>, handler: Arc<H>) {
+        while let Some(accepted) = self.draining.run_until_cancelled(socket.accept()).await {
+            let (listeners, handler) = (self.clone(), handler.clone());
+            match (accepted, tls.clone()) {
+                (Ok(Stream::Tcp(stream)), None) => {
+                    self.tasks.spawn(listeners.serve(stream, handler))
+                }
+                (Ok(Stream::Tcp(stream)), Some(tls)) => self.tasks.spawn(async move {
+                    let handshake = timeout(HANDSHAKE_LIMIT, tls.acceptor(H::HTTP1).accept(stream));
+                    match listeners.draining.run_until_cancelled(handshake).await {
+                        Some(Ok(Ok(stream))) => listeners.serve(stream, handler).await,
+                        Some(Ok(Err(error))) => tracing::debug!(%error, "a TLS handshake failed"),
+                        Some(Err(_)) | None => {}
+                    }
+                }),
+                (Ok(Stream::Unix(stream)), _) => {
+                    self.tasks.spawn(listeners.serve(RepairAuthority::new(stream), handler))
+                }
+                (Err(error), _) => {
+                    tracing::warn!(%error, "cannot accept a connection");
+                    sleep(ACCEPT_PAUSE).await;
+                    continue;
+                }
+            };
+        }
+    }
+
+    async fn serve<H: Handler>(
+        self,
+        stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+        handler: Arc<H>,
+    ) {
+        let mut builder = auto::Builder::new(TokioExecutor::new());
+        builder.http1().timer(TokioTimer::new());
+        builder
+            .http2()
+            .max_concurrent_streams(STREAMS_PER_CONNECTION)
+            .max_header_list_size(HEADER_BYTES)
+            .auto_date_header(false);
+        if !H::HTTP1 {
+            builder = builder.http2_only();
+        }
+        let service = Shared(handler);
+        let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));
+        // A child token, so that connections do not share the lock that each poll takes.
+        let outcome =
+            match self.draining.child_token().run_until_cancelled(connection.as_mut()).await {
+                Some(outcome) => outcome,
+                None => {
+                    connection.as_mut().graceful_shutdown();
+                    connection.await
+                }
+            };
+        if let Err(error) = outcome {
+            tracing::debug!(%error, "a connection ended badly");
+        }
+    }
+}

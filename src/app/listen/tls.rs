@@ -1,0 +1,130 @@
+//! The listeners' TLS, which follows its files without a restart.
+
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    sync::{Arc, Weak},
+    time::Duration,
+};
+
+use arc_swap::ArcSwap;
+use rustls::{
+    RootCertStore, ServerConfig,
+    pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
+    server::WebPkiClientVerifier,
+};
+use tokio_rustls::TlsAcceptor;
+
+use crate::{app::StartError, config::Stamp, telemetry::METRICS};
+
+const POLL: Duration = Duration::from_millis(500);
+
+pub struct TlsFiles {
+    pub cert: PathBuf,
+    pub key: PathBuf,
+    /// With this, every client must present a certificate that it has signed.
+    pub client_ca: Option<PathBuf>,
+}
+
+pub struct Tls {
+    /// For HTTP/2 alone, and with HTTP/1.1 too.
+    configs: ArcSwap<[Arc<ServerConfig>; 2]>,
+}
+
+impl Tls {
+    pub fn load(files: TlsFiles) -> Result<Arc<Self>, StartError> {
+        let stamps = files.stamps();
+        let tls = Arc::new(Self {
+            configs: ArcSwap::from_pointee(files.read().map_err(StartError::Usage)?),
+        });
+        tokio::spawn(follow(Arc::downgrade(&tls), files, stamps));
+        Ok(tls)
+    }
+
+    pub fn acceptor(&self, http1: bool) -> TlsAcceptor {
+        self.configs.load()[usize::from(http1)].clone().into()
+    }
+}
+
+async fn follow(tls: Weak<Tls>, files: TlsFiles, mut tried: Vec<Option<Stamp>>) {
+    let mut previous = tried.clone();
+    loop {
+        tokio::time::sleep(POLL).await;
+        let Some(tls) = tls.upgrade() else { return };
+        let current = files.stamps();
+        // The certificate and its key may be replaced one after the other.
+        let settled = std::mem::replace(&mut previous, current.clone()) == current;
+        if !settled || current == tried {
+            continue;
+        }
+        tried = current;
+        match files.read() {
+            Ok(configs) => {
+                tls.configs.store(Arc::new(configs));
+                tracing::info!("reloaded the TLS files");
+            }
+            Err(error) => {
+                METRICS.failed_reloads.inc();
+                tracing::error!(
+                    error,
+                    "the TLS files were not reloaded; the last good ones stay in use"
+                );
+            }
+        }
+    }
+}
+
+impl TlsFiles {
+    fn stamps(&self) -> Vec<Option<Stamp>> {
+        [&self.cert, &self.key]
+            .into_iter()
+            .chain(&self.client_ca)
+            .map(|path| Stamp::of(path))
+            .collect()
+    }
+
+    fn read(&self) -> Result<[Arc<ServerConfig>; 2], String> {
+        let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
+        let builder = ServerConfig::builder_with_provider(provider.clone())
+            .with_safe_default_protocol_versions()
+            .map_err(|error| error.to_string())?;
+        let builder = match &self.client_ca {
+            None => builder.with_no_client_auth(),
+            Some(path) => {
+                let unusable = |error: &dyn std::error::Error| {
+                    format!("--tls-client-ca {}: {error}", path.display())
+                };
+                let mut roots = RootCertStore::empty();
+                for certificate in certificates("--tls-client-ca", path)? {
+                    roots.add(certificate).map_err(|error| unusable(&error))?;
+                }
+                let verifier =
+                    WebPkiClientVerifier::builder_with_provider(roots.into(), provider).build();
+                builder.with_client_cert_verifier(verifier.map_err(|error| unusable(&error))?)
+            }
+        };
+        // The parser's own errors may quote a line of the key.
+        let key = PrivateKeyDer::from_pem_slice(&read("--tls-key", &self.key)?).map_err(|_| {
+            format!("--tls-key {}: has no unencrypted PEM private key", self.key.display())
+        })?;
+        let config =
+            builder.with_single_cert(certificates("--tls-cert", &self.cert)?, key).map_err(
+                |error| format!("--tls-cert and --tls-key do not make a usable pair: {error}"),
+            )?;
+        Ok([&["h2"][..], &["h2", "http/1.1"]].map(|protocols| {
+            let mut config = config.clone();
+            config.alpn_protocols = protocols.iter().map(|name| name.as_bytes().to_vec()).collect();
+            Arc::new(config)
+        }))
+    }
+}
+
+fn read(flag: &str, path: &Path) -> Result<Vec<u8>, String> {
+    fs::read(path).map_err(|error| format!("{flag} {}: {error}", path.display()))
+}
+
+fn certificates(flag: &str, path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
+    let all: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(&read(flag, path)?).collect();
+    let all = all.ok().filter(|all| !all.is_empty());
+    all.ok_or_else(|| format!("{flag} {}: has no PEM certificate", path.display()))
+}

@@ -1,0 +1,30 @@
+//! Wiring and lifecycle: from settings to a running daemon, and down again.
+
+mod daemon;
+mod health;
+mod listen;
+mod load;
+mod ops;
+mod reload;
+mod router;
+mod wiring;
+
+pub use daemon::{ServeOptions, serve};
+pub use listen::{Address, TlsFiles};
+pub use load::Configuration;
+pub use wiring::{Wired, wire};
+
+use crate::config::ConfigError;
+
+/// Why the daemon cannot start.
+#[derive(Debug, thiserror::Error)]
+pub enum StartError {
+    #[error(transparent)]
+    Config(#[from] ConfigError),
+    /// The flags or settings cannot work as given.
+    #[error("{0}")]
+    Usage(String),
+    /// The machine refused something, such as a port.
+    #[error("{0}")]
+    System(String),
+}
