@@ -5,6 +5,7 @@
 mod app;
 mod backend;
 mod cache;
+mod cli;
 mod config;
 mod credential;
 mod grpc;
@@ -13,3 +14,6 @@ mod policy;
 mod service;
 mod telemetry;
 mod text;
+
+#[doc(hidden)]
+pub use cli::main;

@@ -1,0 +1,253 @@
+//! The connection to a daemon, and the acting user's credentials.
+
+use std::{
+    fs,
+    io::{self, IsTerminal},
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use base64::{Engine, engine::general_purpose::STANDARD};
+use tonic::{
+    Request, Status,
+    metadata::AsciiMetadataValue,
+    service::{Interceptor, interceptor::InterceptedService},
+    transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity},
+};
+
+use super::{Failure, output::Format, password};
+use crate::{
+    app::Address,
+    grpc::{
+        CALLER_KEY_HEADER,
+        pb::{
+            account_service_client::AccountServiceClient, admin_service_client::AdminServiceClient,
+        },
+    },
+    limits::FILE_BYTES,
+    text,
+};
+
+const CONNECT_LIMIT: Duration = Duration::from_secs(5);
+/// The most that a listing's page can hold.
+pub const PAGE_SIZE: i32 = 10_000;
+
+/// A command's own arguments, and those of the connection that it needs.
+#[derive(clap::Args)]
+pub struct Remote<A: clap::Args> {
+    #[command(flatten)]
+    pub args: A,
+    #[command(flatten)]
+    pub client: Client,
+}
+
+#[derive(clap::Args)]
+pub struct Client {
+    #[command(flatten)]
+    pub format: Format,
+    #[command(flatten)]
+    transport: Transport,
+    #[command(flatten)]
+    login: Login,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Connection")]
+struct Transport {
+    /// The daemon: HOST:PORT, https://HOST:PORT or unix:PATH
+    #[arg(
+        long,
+        global = true,
+        env = "PKGAUTH_SERVER",
+        value_name = "ADDR",
+        default_value = "127.0.0.1:50051"
+    )]
+    server: String,
+    /// Use TLS, and trust this PEM CA rather than the system's
+    #[arg(long, global = true, env = "PKGAUTH_CA_CERT", value_name = "FILE")]
+    ca_cert: Option<PathBuf>,
+    /// Use mutual TLS with this PEM certificate
+    #[arg(
+        long,
+        global = true,
+        env = "PKGAUTH_CLIENT_CERT",
+        value_name = "FILE",
+        requires = "client_key"
+    )]
+    client_cert: Option<PathBuf>,
+    /// The client certificate's PEM private key
+    #[arg(
+        long,
+        global = true,
+        env = "PKGAUTH_CLIENT_KEY",
+        value_name = "FILE",
+        requires = "client_cert"
+    )]
+    client_key: Option<PathBuf>,
+    /// A file with the daemon's caller key; PKGAUTH_CALLER_KEY may hold the key itself
+    #[arg(long, global = true, env = "PKGAUTH_CALLER_KEY_FILE", value_name = "FILE")]
+    caller_key_file: Option<PathBuf>,
+    /// How long to wait for each answer
+    #[arg(long, global = true, env = "PKGAUTH_TIMEOUT", value_name = "SPAN", default_value = "60s", value_parser = humantime::parse_duration)]
+    timeout: Duration,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Acting user")]
+struct Login {
+    /// Who you are; with __token__, the password is an API token
+    #[arg(long, global = true, env = "PKGAUTH_USERNAME", value_name = "NAME")]
+    username: Option<String>,
+    /// Your password, which is asked for if missing; other users can see a command's arguments
+    #[arg(long, global = true, env = "PKGAUTH_PASSWORD", hide_env_values = true)]
+    password: Option<String>,
+    /// A file with your password, which wins over --password
+    #[arg(long, global = true, env = "PKGAUTH_PASSWORD_FILE", value_name = "FILE")]
+    password_file: Option<PathBuf>,
+}
+
+/// The metadata sent with every call.
+#[derive(Clone, Default)]
+pub struct Metadata(Vec<(&'static str, AsciiMetadataValue)>);
+
+impl Metadata {
+    fn add(&mut self, key: &'static str, value: &str) -> Result<(), Failure> {
+        let value =
+            value.parse().map_err(|_| Failure::usage(format!("{key} must be printable ASCII")))?;
+        self.0.push((key, value));
+        Ok(())
+    }
+}
+
+impl Interceptor for Metadata {
+    fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
+        for (key, value) in &self.0 {
+            request.metadata_mut().insert(*key, value.clone());
+        }
+        Ok(request)
+    }
+}
+
+pub type Connection = InterceptedService<Channel, Metadata>;
+
+impl Client {
+    pub async fn admin(&self) -> Result<AdminServiceClient<Connection>, Failure> {
+        let connection = self.transport.connect(Some(self.login.require()?)).await?;
+        Ok(AdminServiceClient::new(connection).max_decoding_message_size(FILE_BYTES))
+    }
+
+    pub async fn account(&self) -> Result<AccountServiceClient<Connection>, Failure> {
+        let connection = self.transport.connect(Some(self.login.require()?)).await?;
+        Ok(AccountServiceClient::new(connection).max_decoding_message_size(FILE_BYTES))
+    }
+
+    pub async fn anonymous(&self) -> Result<Connection, Failure> {
+        self.transport.connect(None).await
+    }
+
+    /// The username and password, if a username was given.
+    pub fn login(&self) -> Result<Option<(String, String)>, Failure> {
+        self.login.username.is_some().then(|| self.login.require()).transpose()
+    }
+}
+
+impl Login {
+    fn require(&self) -> Result<(String, String), Failure> {
+        let username = match &self.username {
+            Some(username) => username.clone(),
+            None => ask_username()?,
+        };
+        let password = match (&self.password_file, &self.password) {
+            (Some(path), _) => read_secret(path)?,
+            (None, Some(password)) => password.clone(),
+            (None, None) => password::ask(
+                &format!("Password for {username}: "),
+                "PKGAUTH_PASSWORD or --password-file",
+            )?,
+        };
+        Ok((username, password))
+    }
+}
+
+fn ask_username() -> Result<String, Failure> {
+    let missing = || {
+        Failure::usage("this command needs credentials: set PKGAUTH_USERNAME and PKGAUTH_PASSWORD")
+    };
+    if !io::stdin().is_terminal() {
+        return Err(missing());
+    }
+    let _ = io::Write::write_all(&mut io::stderr(), b"Username: ");
+    let line = io::stdin().lines().next().and_then(Result::ok);
+    line.filter(|name| !name.is_empty()).ok_or_else(missing)
+}
+
+impl Transport {
+    async fn connect(&self, login: Option<(String, String)>) -> Result<Connection, Failure> {
+        let mut metadata = Metadata::default();
+        if let Some((username, password)) = login {
+            let pair = STANDARD.encode(format!("{username}:{password}"));
+            metadata.add("authorization", &format!("Basic {pair}"))?;
+        }
+        let from_file = self.caller_key_file.as_deref().map(read_secret).transpose()?;
+        if let Some(key) = from_file.or_else(|| std::env::var("PKGAUTH_CALLER_KEY").ok()) {
+            metadata.add(CALLER_KEY_HEADER, &key)?;
+        }
+        let unreachable = |why: String| {
+            Failure::unavailable(format!("cannot reach pkgauth at {}: {why}", self.server))
+        };
+        let endpoint = self.endpoint()?.timeout(self.timeout);
+        let channel = tokio::time::timeout(CONNECT_LIMIT.min(self.timeout), endpoint.connect())
+            .await
+            .map_err(|_| unreachable("no answer".into()))?
+            .map_err(|error| unreachable(text::with_causes(&error)))?;
+        Ok(InterceptedService::new(channel, metadata))
+    }
+
+    fn endpoint(&self) -> Result<Endpoint, Failure> {
+        let bad = |error: tonic::transport::Error| {
+            Failure::usage(format!("--server: {}", text::with_causes(&error)))
+        };
+        if Address::unix_path(&self.server).is_some() {
+            return Endpoint::from_shared(self.server.clone()).map_err(bad);
+        }
+        let authority = self.server.trim_start_matches("https://").trim_start_matches("http://");
+        if !self.server.starts_with("https://")
+            && self.ca_cert.is_none()
+            && self.client_cert.is_none()
+        {
+            return Endpoint::from_shared(format!("http://{authority}")).map_err(bad);
+        }
+        let mut tls = match &self.ca_cert {
+            Some(path) => ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read(path)?)),
+            None => ClientTlsConfig::new().with_native_roots(),
+        };
+        if let (Some(cert), Some(key)) = (&self.client_cert, &self.client_key) {
+            tls = tls.identity(Identity::from_pem(read(cert)?, read(key)?));
+        }
+        Endpoint::from_shared(format!("https://{authority}"))
+            .and_then(|endpoint| endpoint.tls_config(tls))
+            .map_err(bad)
+    }
+}
+
+fn read(path: &Path) -> Result<Vec<u8>, Failure> {
+    fs::read(path)
+        .map_err(|error| Failure::usage(format!("cannot read {}: {error}", path.display())))
+}
+
+pub fn read_secret(path: &Path) -> Result<String, Failure> {
+    Ok(text::without_line_end(&text::decode(read(path)?)).to_owned())
+}
+
+/// Follows a listing to its end. `fetch` takes a page's token, and gives its items and the next.
+pub async fn all_pages<T>(
+    mut fetch: impl AsyncFnMut(String) -> Result<(Vec<T>, String), Status>,
+) -> Result<Vec<T>, Failure> {
+    let (mut items, mut token) = fetch(String::new()).await?;
+    while !token.is_empty() {
+        let (more, next) = fetch(token).await?;
+        items.extend(more);
+        token = next;
+    }
+    Ok(items)
+}

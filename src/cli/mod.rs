@@ -1,0 +1,133 @@
+//! The commands.
+
+mod account;
+mod check;
+mod client;
+mod failure;
+mod grant;
+mod group;
+mod output;
+mod password;
+mod serve;
+mod store;
+mod token;
+mod transfer;
+mod user;
+mod validate;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use self::{
+    client::Remote,
+    failure::{Exit, Failure},
+};
+
+/// Authorization for package servers: who is this, and may they read or publish this package?
+#[derive(Parser)]
+#[command(
+    version,
+    max_term_width = 100,
+    after_help = "Exit codes: 0 success or allowed, 1 denied or refused, 2 bad usage or settings, \
+                  3 unavailable."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the daemon
+    Serve(serve::Serve),
+    /// Check settings, and name each line whose effect differs from PyPICloud's
+    Validate(validate::Validate),
+    /// Hash a password, for a `user.NAME = HASH` line
+    HashPassword(password::HashPassword),
+    /// Make the first admin, straight in the store; no change if there is one
+    Bootstrap(store::Bootstrap),
+    /// Write the policy in PyPICloud's dump format
+    Export(transfer::Export),
+    /// Merge a dump into the policy
+    Import(transfer::Import),
+    /// Ask whether a daemon is ready
+    Health(Remote<check::Health>),
+    /// Ask for a decision, and print why
+    Check(Remote<check::Check>),
+    /// Manage users
+    User(Remote<user::Users>),
+    /// Manage groups
+    Group(Remote<group::Groups>),
+    /// Give a user or group rights on a package or namespace
+    Grant(Remote<grant::Rule>),
+    /// Take rights away; a package with no grants left stays closed
+    Revoke(Remote<grant::Rule>),
+    /// Remove all of a package's rules, so that its namespace's or the defaults apply
+    Reset(Remote<grant::Reset>),
+    /// List grants
+    Grants(Remote<grant::List>),
+    /// Manage API tokens
+    Token(Remote<token::Tokens>),
+    /// Sign up, or change your own password
+    Account(Remote<account::Account>),
+    /// Show or set whether anyone may ask for an account
+    Registration(Remote<account::Registration>),
+    /// Make a daemon forget what a directory has told it, and re-read its store
+    Invalidate(Remote<user::Invalidate>),
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
+}
+
+pub fn main() -> ExitCode {
+    let command = Cli::parse().command;
+    let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
+    let threads = if let Command::Serve(serve) = &command { serve.threads() } else { 1 };
+    ExitCode::from(block_on(threads, run(command)).unwrap_or_else(Failure::report) as u8)
+}
+
+async fn run(command: Command) -> Result<Exit, Failure> {
+    match command {
+        Command::Serve(serve) => return Ok(serve.run().await),
+        Command::Validate(validate) => return validate.run(),
+        Command::HashPassword(hash) => hash.run(),
+        Command::Bootstrap(bootstrap) => bootstrap.run().await,
+        Command::Export(export) => export.run().await,
+        Command::Import(import) => import.run().await,
+        Command::Health(Remote { args, client }) => return args.run(&client).await,
+        Command::Check(Remote { args, client }) => return args.run(&client).await,
+        Command::User(Remote { args, client }) => args.run(&client).await,
+        Command::Group(Remote { args, client }) => args.run(&client).await,
+        Command::Grant(Remote { args, client }) => args.grant(&client).await,
+        Command::Revoke(Remote { args, client }) => args.revoke(&client).await,
+        Command::Reset(Remote { args, client }) => args.run(&client).await,
+        Command::Grants(Remote { args, client }) => args.run(&client).await,
+        Command::Token(Remote { args, client }) => args.run(&client).await,
+        Command::Account(Remote { args, client }) => args.run(&client).await,
+        Command::Registration(Remote { args, client }) => args.run(&client).await,
+        Command::Invalidate(Remote { args, client }) => args.run(&client).await,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "pkgauth", &mut script);
+            output::write(&script)
+        }
+    }?;
+    Ok(Exit::Success)
+}
+
+fn block_on(
+    threads: usize,
+    work: impl Future<Output = Result<Exit, Failure>>,
+) -> Result<Exit, Failure> {
+    let mut builder = match threads {
+        1 => tokio::runtime::Builder::new_current_thread(),
+        _ => tokio::runtime::Builder::new_multi_thread(),
+    };
+    let runtime = builder.worker_threads(threads).enable_all().build();
+    let runtime =
+        runtime.map_err(|error| Failure::unavailable(format!("cannot start: {error}")))?;
+    let outcome = runtime.block_on(work);
+    // A name look-up that hangs must not hold up the exit.
+    runtime.shutdown_timeout(std::time::Duration::from_millis(100));
+    outcome
+}

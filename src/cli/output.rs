@@ -1,0 +1,94 @@
+//! Results on standard output, and remarks on standard error.
+
+use std::{
+    fmt::Display,
+    io::{self, ErrorKind, Write},
+};
+
+use comfy_table::{Table, presets::NOTHING};
+use serde_json::{Value, json};
+
+use super::Failure;
+
+/// A reader that has left, as `head` does, is no failure.
+pub fn write(bytes: &[u8]) -> Result<(), Failure> {
+    let mut stdout = io::stdout().lock();
+    match stdout.write_all(bytes).and_then(|()| stdout.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Failure::unavailable(format!("cannot write the output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn line(text: impl Display) -> Result<(), Failure> {
+    write(format!("{text}\n").as_bytes())
+}
+
+pub fn note(text: impl Display) {
+    let _ = writeln!(io::stderr(), "{text}");
+}
+
+pub fn warnings(warnings: &[String]) {
+    warnings.iter().for_each(|warning| note(format!("warning: {warning}")));
+}
+
+#[derive(Debug, Clone, Copy, clap::Args)]
+pub struct Format {
+    /// Print JSON
+    #[arg(long, global = true)]
+    pub json: bool,
+}
+
+impl Format {
+    pub fn show(self, value: &Value, text: impl Display) -> Result<(), Failure> {
+        if self.json { line(format!("{value:#}")) } else { line(text) }
+    }
+
+    /// Reports an edit: `done`, or why there was nothing to do.
+    pub fn edit(
+        self,
+        changed: bool,
+        remarks: &[String],
+        done: impl Display,
+        already: impl Display,
+    ) -> Result<(), Failure> {
+        warnings(remarks);
+        let text =
+            if changed { format!("{done}.") } else { format!("Nothing changed: {already}.") };
+        self.show(&json!({"changed": changed, "warnings": remarks}), text)
+    }
+
+    /// Reports an edit that always changes something.
+    pub fn done(self, done: impl Display) -> Result<(), Failure> {
+        self.edit(true, &[], done, "")
+    }
+
+    /// Prints objects as a JSON array, or as a table of these keys.
+    pub fn table(self, columns: &[&str], rows: Vec<Value>) -> Result<(), Failure> {
+        if self.json {
+            return line(format!("{:#}", Value::Array(rows)));
+        }
+        let mut table = Table::new();
+        table.load_style(NOTHING).set_header(columns.iter().map(|column| column.to_uppercase()));
+        table.add_rows(rows.iter().map(|row| columns.iter().map(|column| cell(&row[column]))));
+        for column in table.column_iter_mut() {
+            column.set_padding((0, 2));
+        }
+        line(table.trim_fmt())
+    }
+}
+
+fn cell(value: &Value) -> String {
+    match value {
+        // A stored name could hold a terminal's escape sequences.
+        Value::String(text) if text.contains(char::is_control) => text.escape_debug().to_string(),
+        Value::String(text) => text.clone(),
+        Value::Bool(true) => "yes".into(),
+        Value::Array(items) if !items.is_empty() => {
+            items.iter().map(cell).collect::<Vec<_>>().join(", ")
+        }
+        Value::Number(number) => number.to_string(),
+        _ => "-".into(),
+    }
+}

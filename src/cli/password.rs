@@ -1,0 +1,82 @@
+//! Reads passwords from a terminal or a pipe, and `hash-password`.
+
+use std::io::{self, BufRead, IsTerminal, Read};
+
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+
+use super::{Failure, output};
+use crate::{
+    credential::{Hasher, Scheme},
+    limits::PASSWORD_BYTES,
+    text,
+};
+
+#[derive(clap::Args)]
+pub struct NewPassword {
+    /// Read the new password from the first line of standard input, rather than ask for it
+    #[arg(long)]
+    password_stdin: bool,
+}
+
+impl NewPassword {
+    pub fn read(&self) -> Result<String, Failure> {
+        if self.password_stdin { from_stdin() } else { ask_twice("--password-stdin") }
+    }
+}
+
+fn from_stdin() -> Result<String, Failure> {
+    let mut line = Vec::new();
+    // Enough to see that a password is too long.
+    let mut stdin = io::stdin().lock().take(2 * PASSWORD_BYTES as u64);
+    stdin
+        .read_until(b'\n', &mut line)
+        .map_err(|error| Failure::usage(format!("cannot read the password: {error}")))?;
+    let line = String::from_utf8(line).map_err(|_| Failure::usage("the password is not UTF-8"))?;
+    Ok(text::without_line_end(line.trim_start_matches('\u{FEFF}')).to_owned())
+}
+
+/// `otherwise` says how to give the password where there is no terminal.
+pub fn ask(prompt: &str, otherwise: &str) -> Result<String, Failure> {
+    if !io::stdin().is_terminal() {
+        return Err(Failure::usage(format!(
+            "there is no terminal to ask for a password; use {otherwise}"
+        )));
+    }
+    rpassword::prompt_password(prompt)
+        .map_err(|error| Failure::usage(format!("cannot read the password: {error}")))
+}
+
+fn ask_twice(otherwise: &str) -> Result<String, Failure> {
+    let password = ask("New password: ", otherwise)?;
+    if ask("Again: ", otherwise)? != password {
+        return Err(Failure::usage("the passwords differ"));
+    }
+    Ok(password)
+}
+
+#[derive(clap::Args)]
+pub struct HashPassword {
+    /// The passlib scheme
+    #[arg(short, long, default_value_t, value_parser = schemes())]
+    scheme: Scheme,
+    /// The cost [default: PyPICloud's for the scheme]
+    #[arg(short, long)]
+    rounds: Option<u32>,
+    /// Read the password from the first line of standard input, rather than ask for it
+    #[arg(short = 'i', long)]
+    password_stdin: bool,
+}
+
+fn schemes() -> impl TypedValueParser<Value = Scheme> {
+    PossibleValuesParser::new(Scheme::ALL.map(|scheme| PossibleValue::new(scheme.as_str())))
+        .try_map(|name| name.parse())
+}
+
+impl HashPassword {
+    pub fn run(self) -> Result<(), Failure> {
+        let hasher = Hasher::new(self.scheme, self.rounds)
+            .map_err(|why| Failure::usage(format!("--rounds {why}")))?;
+        let password = if self.password_stdin { from_stdin() } else { ask_twice("-i") }?;
+        output::line(hasher.hash(&password).map_err(Failure::usage)?)
+    }
+}

@@ -1,0 +1,121 @@
+//! `serve`.
+
+use std::{num::NonZero, path::PathBuf, thread, time::Duration};
+
+use clap::builder::BoolishValueParser;
+use tracing::level_filters::LevelFilter;
+
+use super::{Exit, Failure};
+use crate::{
+    app::{self, Address, ServeOptions, TlsFiles},
+    telemetry::{LogFormat, init_logging},
+};
+
+/// One thread answers over a hundred thousand calls a second, and each costs memory.
+const MOST_THREADS_BY_DEFAULT: usize = 4;
+
+#[derive(clap::Args)]
+pub struct Serve {
+    /// A PyPICloud INI file
+    #[arg(short, long, env = "PKGAUTH_CONFIG", value_name = "FILE")]
+    config: Option<PathBuf>,
+
+    /// Serve gRPC on HOST:PORT or unix:PATH; repeatable
+    #[arg(
+        long,
+        env = "PKGAUTH_LISTEN",
+        value_name = "ADDR",
+        value_delimiter = ',',
+        default_value = "127.0.0.1:50051",
+        help_heading = "Listeners"
+    )]
+    listen: Vec<Address>,
+    /// Serve only gRPC health, /livez, /readyz and /metrics here, in plaintext
+    #[arg(long, env = "PKGAUTH_OPS_LISTEN", value_name = "ADDR", help_heading = "Listeners")]
+    ops_listen: Option<Address>,
+    /// The permissions of Unix sockets, in octal
+    #[arg(long, env = "PKGAUTH_SOCKET_MODE", value_name = "MODE", default_value = "660", value_parser = octal, help_heading = "Listeners")]
+    socket_mode: u32,
+    /// Serve TLS on TCP with this PEM certificate chain, which is re-read when it changes
+    #[arg(
+        long,
+        env = "PKGAUTH_TLS_CERT",
+        value_name = "FILE",
+        requires = "tls_key",
+        help_heading = "Listeners"
+    )]
+    tls_cert: Option<PathBuf>,
+    /// The certificate's PEM private key
+    #[arg(
+        long,
+        env = "PKGAUTH_TLS_KEY",
+        value_name = "FILE",
+        requires = "tls_cert",
+        help_heading = "Listeners"
+    )]
+    tls_key: Option<PathBuf>,
+    /// Require of every client a certificate signed by this PEM CA
+    #[arg(
+        long,
+        env = "PKGAUTH_TLS_CLIENT_CA",
+        value_name = "FILE",
+        requires = "tls_cert",
+        help_heading = "Listeners"
+    )]
+    tls_client_ca: Option<PathBuf>,
+    /// Allow a non-loopback address with no proof of who calls; anyone there can ask as any user
+    #[arg(long, env = "PKGAUTH_INSECURE", value_parser = BoolishValueParser::new(), help_heading = "Listeners")]
+    insecure: bool,
+
+    /// How long calls in flight get to finish after SIGTERM
+    #[arg(long, env = "PKGAUTH_DRAIN_LIMIT", value_name = "SPAN", default_value = "10s", value_parser = humantime::parse_duration)]
+    drain_limit: Duration,
+    /// Threads that answer requests [default: the cores available, 4 at most]
+    #[arg(long, env = "PKGAUTH_THREADS", value_name = "N")]
+    threads: Option<NonZero<u8>>,
+    /// The form of the log on standard error
+    #[arg(long, env = "PKGAUTH_LOG_FORMAT", value_name = "FORMAT", default_value = "text")]
+    log_format: LogFormat,
+    /// error, warn, info or debug
+    #[arg(long, env = "PKGAUTH_LOG_LEVEL", value_name = "LEVEL", default_value = "info")]
+    log_level: LevelFilter,
+}
+
+fn octal(text: &str) -> Result<u32, &'static str> {
+    u32::from_str_radix(text, 8)
+        .ok()
+        .filter(|mode| *mode <= 0o777)
+        .ok_or("expected octal, such as 660")
+}
+
+impl Serve {
+    pub fn threads(&self) -> usize {
+        let cores = thread::available_parallelism().map_or(1, NonZero::get);
+        self.threads.map_or(cores.min(MOST_THREADS_BY_DEFAULT), |threads| threads.get().into())
+    }
+
+    pub async fn run(self) -> Exit {
+        init_logging(self.log_format, self.log_level);
+        let client_ca = self.tls_client_ca;
+        let tls =
+            self.tls_cert.zip(self.tls_key).map(|(cert, key)| TlsFiles { cert, key, client_ca });
+        let served = app::serve(ServeOptions {
+            config: self.config,
+            listen: self.listen,
+            ops_listen: self.ops_listen,
+            tls,
+            insecure: self.insecure,
+            socket_mode: self.socket_mode,
+            drain_limit: self.drain_limit,
+        });
+        match served.await.map_err(Failure::from) {
+            Ok(()) => Exit::Success,
+            // A log pipeline that expects JSON would lose a line of text.
+            Err(failure) if self.log_format == LogFormat::Json => {
+                tracing::error!("{}", failure.message);
+                failure.exit
+            }
+            Err(failure) => failure.report(),
+        }
+    }
+}

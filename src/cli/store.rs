@@ -1,0 +1,75 @@
+//! Goes straight to the store, with no daemon; and `bootstrap`.
+
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use tracing::level_filters::LevelFilter;
+
+use super::{Failure, output::Format, password::NewPassword};
+use crate::{
+    app::{Configuration, wire},
+    config::{AuditLevel, AuditSink, Files},
+    policy::Naming,
+    service::Service,
+    telemetry::{LogFormat, init_logging},
+};
+
+pub struct Opened {
+    pub service: Arc<Service>,
+    pub naming: Naming,
+    /// The config file is the store.
+    pub is_file: bool,
+}
+
+impl Drop for Opened {
+    fn drop(&mut self) {
+        self.service.audit.flush();
+    }
+}
+
+pub async fn open(config: Option<&Path>) -> Result<Opened, Failure> {
+    init_logging(LogFormat::Text, LevelFilter::WARN);
+    let Configuration { mut settings, policy, .. } =
+        Configuration::load(config, &mut Files::default())?;
+    // Standard output is for the command's result.
+    if settings.audit.sink == AuditSink::Stdout {
+        settings.audit.level = AuditLevel::Off;
+    }
+    let (naming, is_file) = (settings.naming, policy.is_some());
+    Ok(Opened { service: wire(settings, policy).await?.service, naming, is_file })
+}
+
+#[derive(clap::Args)]
+pub struct Bootstrap {
+    /// The admin's username
+    name: String,
+    /// A PyPICloud INI file
+    #[arg(short, long, env = "PKGAUTH_CONFIG", value_name = "FILE")]
+    config: Option<PathBuf>,
+    #[command(flatten)]
+    password: NewPassword,
+    /// Read the password from this file
+    #[arg(long, value_name = "FILE", conflicts_with = "password_stdin")]
+    password_file: Option<PathBuf>,
+    #[command(flatten)]
+    format: Format,
+}
+
+impl Bootstrap {
+    pub async fn run(self) -> Result<(), Failure> {
+        let opened = open(self.config.as_deref()).await?;
+        let password = match &self.password_file {
+            Some(path) => super::client::read_secret(path)?,
+            None => self.password.read()?,
+        };
+        let changed = opened.service.bootstrap(&self.name, &password).await?;
+        self.format.edit(
+            changed,
+            &[],
+            format!("Made {} the first admin", self.name),
+            "there is already an admin",
+        )
+    }
+}

@@ -1,0 +1,181 @@
+//! `token`.
+
+use std::{path::PathBuf, time::Duration};
+
+use prost_types::Timestamp;
+use serde_json::{Value, json};
+
+use super::{
+    Failure,
+    client::{Client, PAGE_SIZE, all_pages},
+    output, store,
+};
+use crate::{
+    backend::file::token_line,
+    grpc::pb,
+    service::{TokenRequest, now},
+};
+
+#[derive(clap::Args)]
+pub struct Tokens {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Make a token, and print it: it is never shown again
+    Create {
+        #[command(flatten)]
+        token: NewToken,
+        #[command(flatten)]
+        owner: Whose,
+    },
+    /// List tokens
+    List {
+        #[command(flatten)]
+        owner: Whose,
+        /// Everyone's, if you are an admin
+        #[arg(long, conflicts_with = "user")]
+        all: bool,
+    },
+    /// End a token
+    Revoke {
+        name: String,
+        #[command(flatten)]
+        owner: Whose,
+    },
+    /// Make a token for the config backend: print it, then the line to paste into the file
+    Line {
+        #[command(flatten)]
+        token: NewToken,
+        /// The token's owner
+        #[arg(long, value_name = "NAME")]
+        user: String,
+        /// The config file, which is read and not changed
+        #[arg(short, long, env = "PKGAUTH_CONFIG", value_name = "FILE")]
+        config: PathBuf,
+    },
+}
+
+#[derive(clap::Args)]
+struct Whose {
+    /// Act on this user's tokens, if you are an admin [default: your own]
+    #[arg(long, value_name = "NAME", default_value = "", hide_default_value = true)]
+    user: String,
+}
+
+#[derive(clap::Args)]
+struct NewToken {
+    /// A name to know it by, in lists and the audit log
+    name: String,
+    /// Limit it to this package or namespace; repeatable
+    #[arg(long = "package", value_name = "PACKAGE")]
+    packages: Vec<String>,
+    /// Let it publish too; without this it is read-only
+    #[arg(long)]
+    write: bool,
+    /// Keep the owner's admin status; with --write and no --package, it can administer
+    #[arg(long)]
+    admin: bool,
+    /// End it after a span such as 90d or 12h [default: never]
+    #[arg(long, value_name = "SPAN", value_parser = humantime::parse_duration)]
+    expires: Option<Duration>,
+}
+
+impl NewToken {
+    fn request(self) -> TokenRequest {
+        // Rounded up, so that a token lasts at least as long as was asked.
+        let expires =
+            self.expires.map(|span| now().saturating_add(span.as_secs()).saturating_add(1));
+        TokenRequest {
+            name: self.name,
+            packages: self.packages,
+            write: self.write,
+            admin: self.admin,
+            expires,
+        }
+    }
+}
+
+fn row(token: pb::Token) -> Value {
+    let time = |time: Option<Timestamp>| time.map(|time| time.to_string());
+    json!({
+        "owner": token.owner,
+        "name": token.name,
+        "packages": token.packages,
+        "write": token.write,
+        "admin": token.admin,
+        "created": time(token.create_time),
+        "expires": time(token.expire_time),
+    })
+}
+
+impl Tokens {
+    pub async fn run(self, client: &Client) -> Result<(), Failure> {
+        let format = client.format;
+        match self.command {
+            Command::Create { token, owner } => {
+                let mut account = client.account().await?;
+                let TokenRequest { name, packages, write, admin, expires } = token.request();
+                let expire_time = expires
+                    .map(|at| Timestamp { seconds: at.try_into().unwrap_or(i64::MAX), nanos: 0 });
+                let token = Some(pb::Token {
+                    name,
+                    owner: owner.user,
+                    packages,
+                    write,
+                    admin,
+                    expire_time,
+                    create_time: None,
+                });
+                let reply =
+                    account.create_token(pb::CreateTokenRequest { token }).await?.into_inner();
+                output::warnings(&reply.warnings);
+                let mut value = row(reply.token.unwrap_or_default());
+                value["token"] = json!(reply.secret);
+                format.show(&value, reply.secret)
+            }
+            Command::List { owner, all } => {
+                let mut account = client.account().await?;
+                let tokens = all_pages(async |page_token| {
+                    let request = pb::ListTokensRequest {
+                        owner: owner.user.clone(),
+                        all_owners: all,
+                        page_size: PAGE_SIZE,
+                        page_token,
+                    };
+                    let page = account.list_tokens(request).await?.into_inner();
+                    Ok((page.tokens, page.next_page_token))
+                });
+                let columns = ["owner", "name", "packages", "write", "admin", "created", "expires"];
+                format.table(&columns, tokens.await?.into_iter().map(row).collect())
+            }
+            Command::Revoke { name, owner } => {
+                let done = format!("Revoked the token {name}");
+                let reply = client
+                    .account()
+                    .await?
+                    .revoke_token(pb::RevokeTokenRequest { name, owner: owner.user })
+                    .await?;
+                format.edit(reply.get_ref().changed, &[], done, "there is no such token")
+            }
+            Command::Line { token, user, config } => {
+                let opened = store::open(Some(&config)).await?;
+                if !opened.is_file {
+                    return Err(Failure::usage(
+                        "this backend does not read tokens from its config file; use `pkgauth token create`",
+                    ));
+                }
+                let new = opened.service.mint_token(&user, token.request()).await?;
+                let line = token_line(&new.token).map_err(Failure::usage)?;
+                output::warnings(&new.warnings);
+                output::note("The first line is the token. Paste the second into the config file.");
+                format.show(
+                    &json!({"token": new.secret, "line": line}),
+                    format!("{}\n{line}", new.secret),
+                )
+            }
+        }
+    }
+}

@@ -1,0 +1,178 @@
+//! `export` and `import`.
+
+use std::{
+    fs::{self, File, OpenOptions},
+    io::{self, Write},
+    os::unix::fs::OpenOptionsExt,
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use indicatif::{ProgressBar, ProgressFinish};
+use serde_json::json;
+
+use super::{Failure, client::Client, output, store};
+use crate::{
+    backend::file::policy_lines,
+    grpc::pb,
+    policy::{Requester, Tally},
+    service::transfer::{self, ImportReport},
+    text,
+};
+
+#[derive(clap::Args)]
+struct Place {
+    /// Go straight to the store that this INI file, or PPC_PYPI_AUTH, names [default: ask a daemon]
+    #[arg(short, long, env = "PKGAUTH_CONFIG", value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+impl Place {
+    async fn store(&self) -> Result<Option<store::Opened>, Failure> {
+        if self.config.is_none() && std::env::var_os("PPC_PYPI_AUTH").is_none() {
+            return Ok(None);
+        }
+        store::open(self.config.as_deref()).await.map(Some)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Export {
+    #[command(flatten)]
+    place: Place,
+    /// Write this file, which only you can read; gzipped unless its name ends in .json
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    client: Client,
+}
+
+impl Export {
+    pub async fn run(self) -> Result<(), Failure> {
+        let path = self.output.filter(|path| path != Path::new("-"));
+        // `ppc-import -i` reads only gzip.
+        let gzip =
+            path.as_ref().is_some_and(|path| path.extension().is_none_or(|end| end != "json"));
+        let dump = match self.place.store().await? {
+            Some(store) => transfer::write_dump(&*store.service.read_whole_policy().await?, gzip)?,
+            None => {
+                self.client
+                    .admin()
+                    .await?
+                    .export(pb::ExportRequest { gzip })
+                    .await?
+                    .into_inner()
+                    .dump
+            }
+        };
+        let Some(path) = path else { return output::write(&dump) };
+        save(&path, &dump)
+            .map_err(|error| Failure::usage(format!("cannot write {}: {error}", path.display())))
+    }
+}
+
+/// A failure leaves the previous backup whole.
+fn save(path: &Path, content: &[u8]) -> io::Result<()> {
+    let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    if fs::metadata(&path).is_ok_and(|existing| !existing.is_file()) {
+        return fs::write(path, content);
+    }
+    let draft = path.with_added_extension(format!("{:08x}.tmp", rand::random::<u32>()));
+    let mut file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(&draft)?;
+    let saved = file
+        .write_all(content)
+        .and_then(|()| file.sync_all())
+        .and_then(|()| fs::rename(&draft, path));
+    if saved.is_err() {
+        let _ = fs::remove_file(draft);
+    }
+    saved
+}
+
+#[derive(clap::Args)]
+pub struct Import {
+    #[command(flatten)]
+    place: Place,
+    /// The dump, plain or gzipped [default: standard input]
+    #[arg(short, long, value_name = "FILE")]
+    input: Option<PathBuf>,
+    /// Report what would change, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+    #[command(flatten)]
+    client: Client,
+}
+
+impl Import {
+    pub async fn run(self) -> Result<(), Failure> {
+        let store = self.place.store().await?;
+        let dump = match self.input.as_deref().filter(|path| *path != Path::new("-")) {
+            Some(path) => File::open(path)
+                .and_then(text::read_limited)
+                .map_err(|e| format!("{}: {e}", path.display())),
+            None => {
+                text::read_limited(io::stdin()).map_err(|error| format!("standard input: {error}"))
+            }
+        };
+        let dump = dump.map_err(|why| Failure::usage(format!("cannot read {why}")))?;
+        let Some(store) = store else { return self.report(&self.through_daemon(dump).await?) };
+
+        let progress = spinner("Reading the dump");
+        let dump = transfer::read_dump(dump, store.naming)?;
+        if store.is_file {
+            drop(progress);
+            let lines = policy_lines(&dump.policy).map_err(Failure::usage)?;
+            output::warnings(&[dump.warnings, lines.warnings].concat());
+            return output::write(lines.text.as_bytes());
+        }
+        let (users, packages) = (dump.policy.users().len(), dump.policy.all_rules().count());
+        progress.set_message(format!("Merging {users} users and {packages} packages"));
+        let report = store.service.import(&Requester::Anonymous, dump, self.dry_run).await?;
+        drop(progress);
+        self.report(&report)
+    }
+
+    async fn through_daemon(&self, dump: Vec<u8>) -> Result<ImportReport, Failure> {
+        let mut admin = self.client.admin().await?;
+        let _progress = spinner("Importing");
+        let reply =
+            admin.import(pb::ImportRequest { dump, dry_run: self.dry_run }).await?.into_inner();
+        let [users, groups, memberships, grants, tokens] =
+            [reply.users, reply.groups, reply.memberships, reply.grants, reply.tokens]
+                .map(|count| count.try_into().unwrap_or(0));
+        let tally = Tally {
+            users,
+            groups,
+            memberships,
+            grants,
+            tokens,
+            registration_changed: reply.registration_changed,
+        };
+        Ok(ImportReport { changed: reply.changed, tally, warnings: reply.warnings })
+    }
+
+    fn report(&self, report: &ImportReport) -> Result<(), Failure> {
+        output::warnings(&report.warnings);
+        let Tally { users, groups, memberships, grants, tokens, registration_changed } =
+            report.tally;
+        let verb = if self.dry_run { "Would add or change" } else { "Added or changed" };
+        let switch = if registration_changed { ", and the registration switch" } else { "" };
+        let text = match report.changed {
+            true => format!(
+                "{verb} {users} users, {groups} groups, {memberships} memberships, {grants} grants, {tokens} tokens{switch}."
+            ),
+            false => "Nothing changed: the store already holds all of the dump.".to_owned(),
+        };
+        let mut value = json!(report);
+        value["dry_run"] = json!(self.dry_run);
+        self.client.format.show(&value, text)
+    }
+}
+
+/// Drawn only on a terminal, and cleared when dropped.
+fn spinner(message: &'static str) -> ProgressBar {
+    let spinner =
+        ProgressBar::new_spinner().with_message(message).with_finish(ProgressFinish::AndClear);
+    spinner.enable_steady_tick(Duration::from_millis(100));
+    spinner
+}

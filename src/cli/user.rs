@@ -1,0 +1,176 @@
+//! `user` and `invalidate`.
+
+use serde_json::{Value, json};
+
+use super::{
+    Failure,
+    client::{Client, PAGE_SIZE, all_pages},
+    password::NewPassword,
+};
+use crate::grpc::pb;
+
+const COLUMNS: [&str; 4] = ["username", "admin", "pending", "groups"];
+
+#[derive(clap::Args)]
+pub struct Users {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// List users
+    List {
+        /// List those who wait for approval instead
+        #[arg(long)]
+        pending: bool,
+    },
+    /// Show a user; `grants --user NAME` shows their grants
+    Show { name: String },
+    /// Create a user
+    Add {
+        name: String,
+        /// Make them an admin
+        #[arg(long)]
+        admin: bool,
+        #[command(flatten)]
+        password: NewPassword,
+    },
+    /// Remove a user, with their memberships, grants and tokens
+    Remove { name: String },
+    /// Approve a user who has registered
+    Approve { name: String },
+    /// Print a sign-up token, with which someone creates their own account
+    Invite { name: String },
+    /// Set a user's password
+    SetPassword {
+        name: String,
+        #[command(flatten)]
+        password: NewPassword,
+    },
+    /// Make a user an admin
+    Promote { name: String },
+    /// Make an admin an ordinary user
+    Demote { name: String },
+}
+
+fn row(user: pb::User) -> Value {
+    json!({"username": user.username, "admin": user.admin, "pending": user.pending, "groups": user.groups})
+}
+
+impl Users {
+    pub async fn run(self, client: &Client) -> Result<(), Failure> {
+        let (mut admin, format) = (client.admin().await?, client.format);
+        match self.command {
+            Command::List { pending } => {
+                let users = all_pages(async |page_token| {
+                    let request =
+                        pb::ListUsersRequest { pending, page_size: PAGE_SIZE, page_token };
+                    let page = admin.list_users(request).await?.into_inner();
+                    Ok((page.users, page.next_page_token))
+                });
+                format.table(&COLUMNS, users.await?.into_iter().map(row).collect())
+            }
+            Command::Show { name } => {
+                let reply = admin.get_user(pb::GetUserRequest { username: name }).await?;
+                let user = row(reply.into_inner().user.unwrap_or_default());
+                if format.json {
+                    format.show(&user, "")
+                } else {
+                    format.table(&COLUMNS, vec![user])
+                }
+            }
+            Command::Add { name, admin: is_admin, password } => {
+                let request = pb::CreateUserRequest {
+                    username: name.clone(),
+                    password: password.read()?,
+                    admin: is_admin,
+                };
+                let changed = admin.create_user(request).await?.get_ref().changed;
+                format.edit(
+                    changed,
+                    &[],
+                    format!("Added the user {name}"),
+                    "that user is already there",
+                )
+            }
+            Command::Remove { name } => {
+                let changed = admin
+                    .delete_user(pb::DeleteUserRequest { username: name.clone() })
+                    .await?
+                    .get_ref()
+                    .changed;
+                format.edit(
+                    changed,
+                    &[],
+                    format!("Removed the user {name}"),
+                    "there is no such user",
+                )
+            }
+            Command::Approve { name } => {
+                let changed = admin
+                    .approve_user(pb::ApproveUserRequest { username: name.clone() })
+                    .await?
+                    .get_ref()
+                    .changed;
+                format.edit(changed, &[], format!("Approved {name}"), "they are already approved")
+            }
+            Command::Invite { name } => {
+                let reply = admin
+                    .create_signup_token(pb::CreateSignupTokenRequest { username: name })
+                    .await?;
+                let token = reply.into_inner().token;
+                format.show(&json!({"token": token}), &token)
+            }
+            Command::SetPassword { name, password } => {
+                admin
+                    .set_password(pb::SetPasswordRequest {
+                        username: name.clone(),
+                        password: password.read()?,
+                    })
+                    .await?;
+                format.done(format!("Set the password of {name}"))
+            }
+            Command::Promote { name } => {
+                let changed = admin
+                    .set_admin(pb::SetAdminRequest { username: name.clone(), admin: true })
+                    .await?
+                    .get_ref()
+                    .changed;
+                format.edit(
+                    changed,
+                    &[],
+                    format!("{name} is now an admin"),
+                    "they are already an admin",
+                )
+            }
+            Command::Demote { name } => {
+                let changed = admin
+                    .set_admin(pb::SetAdminRequest { username: name.clone(), admin: false })
+                    .await?
+                    .get_ref()
+                    .changed;
+                format.edit(
+                    changed,
+                    &[],
+                    format!("{name} is no longer an admin"),
+                    "they are not an admin",
+                )
+            }
+        }
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Invalidate {
+    /// Forget only this user
+    user: Option<String>,
+}
+
+impl Invalidate {
+    pub async fn run(self, client: &Client) -> Result<(), Failure> {
+        let request = pb::InvalidateCacheRequest { username: self.user.unwrap_or_default() };
+        client.admin().await?.invalidate_cache(request).await?;
+        client.format.done("Invalidated, on this daemon only")
+    }
+}
