@@ -11,9 +11,15 @@ mod credential;
 mod grpc;
 mod limits;
 mod policy;
+mod proxy;
 mod service;
 mod telemetry;
 mod text;
 
 #[doc(hidden)]
 pub use cli::main;
+
+/// For this repository's benchmarks and fuzz targets. Anything here may change at any time.
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;

@@ -9,6 +9,7 @@ use tokio::{
 
 use super::{
     Configuration, StartError, Wired,
+    embedded::DataDir,
     health::Health,
     listen::{Address, Listeners, Tls, TlsFiles},
     ops::OpsRouter,
@@ -16,7 +17,11 @@ use super::{
     router::{CallerKey, GrpcRouter},
     wire,
 };
-use crate::{backend::Load, config::Files};
+use crate::{
+    backend::Load,
+    config::{Environment, Files},
+    telemetry::announce,
+};
 
 /// How long the ports stay shut for the first policy. A client that waits only for the port then
 /// finds a daemon that answers, unless its backend is down.
@@ -24,6 +29,8 @@ const FIRST_LOAD_WAIT: Duration = Duration::from_millis(500);
 
 pub struct ServeOptions {
     pub config: Option<PathBuf>,
+    /// Used when there are no settings.
+    pub data_dir: PathBuf,
     pub listen: Vec<Address>,
     pub ops_listen: Option<Address>,
     pub tls: Option<TlsFiles>,
@@ -37,8 +44,12 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
     // First of all, because the default action of each is to kill the process.
     let mut signals = Signals::install()?;
 
+    let data_dir = DataDir(options.data_dir.clone());
+    let data_dir = (options.config.is_none() && !Environment::of_process().names_a_backend())
+        .then_some(data_dir);
+    let config = data_dir.as_ref().map(DataDir::prepare).transpose()?.or(options.config.clone());
     let mut files = Files::default();
-    let configuration = Configuration::load(options.config.as_deref(), &mut files)?;
+    let configuration = Configuration::load(config.as_deref(), &mut files)?;
     configuration.log_findings();
     let Configuration { settings, policy, fixed, .. } = configuration;
     let caller_key = CallerKey::new(settings.caller_key.as_ref());
@@ -47,12 +58,17 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
     }
     let tls = options.tls.map(Tls::load).transpose()?;
     let identity = (settings.backend, settings.naming);
-    let Wired { service, backends } = wire(settings, policy).await?;
-    let reloader = options.config.map(|path| {
+    let Wired { service, backends, .. } = wire(settings, policy).await?;
+    let reloader = config.map(|path| {
         let health = backends.iter().find(|backend| backend.name() == "config").cloned();
         Reloader::start(path, files, fixed, identity, service.policy.clone(), health)
     });
     let reloader = reloader.transpose()?;
+
+    let mut welcome = None;
+    if let (Some(data_dir), Some(address)) = (&data_dir, options.listen.first()) {
+        welcome = data_dir.welcome(&service, address).await?;
+    }
 
     let mut health = Health::new(backends).await;
     let listeners = Listeners::new(options.socket_mode);
@@ -77,6 +93,9 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
                 ready = true;
                 health.set_ready(true).await;
                 tracing::info!(backend = service.backend, version = env!("CARGO_PKG_VERSION"), "ready");
+                if let Some(welcome) = &welcome {
+                    announce(welcome);
+                }
             }
             _ = signals.hangup.recv() => {
                 service.audit.reopen();

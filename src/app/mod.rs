@@ -1,6 +1,7 @@
 //! Wiring and lifecycle: from settings to a running daemon, and down again.
 
 mod daemon;
+mod embedded;
 mod health;
 mod listen;
 mod load;

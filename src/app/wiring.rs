@@ -4,9 +4,9 @@ use std::{num::NonZero, sync::Arc, thread};
 
 use super::StartError;
 use crate::{
-    backend::{BackendHealth, LivePolicy},
-    cache::Logins,
-    config::{Settings, StoreSettings},
+    backend::{BackendHealth, LivePolicy, secrets_manager, sql},
+    cache::{self, Logins},
+    config::{DirectorySettings, Settings, StoreSettings, proxy::ProxySettings},
     credential::{HashPool, SignupKey},
     policy::Policy,
     service::Service,
@@ -19,6 +19,7 @@ const MOST_HASH_THREADS: usize = 4;
 pub struct Wired {
     pub service: Arc<Service>,
     pub backends: Vec<Arc<BackendHealth>>,
+    pub proxy: ProxySettings,
 }
 
 /// Contacts no backend, so that the daemon starts while one is down.
@@ -31,12 +32,43 @@ pub async fn wire(settings: Settings, file_policy: Option<Policy>) -> Result<Wir
         health
     };
 
+    let Settings { naming, lists, max_stale, .. } = settings;
     let policy = match settings.store {
         StoreSettings::File => {
-            let policy = file_policy.unwrap_or_else(|| Policy::empty(settings.naming));
             let _ = health("config").observe(Ok(()));
             let where_to_edit = "the policy is read from the config file: make the change there";
-            LivePolicy::fixed(policy, settings.lists, where_to_edit.into())
+            LivePolicy::fixed(file_policy.unwrap_or_default(), lists, where_to_edit)
+        }
+        StoreSettings::Sql(sql) => {
+            let store = sql::open(*sql, naming).await.map_err(StartError::Usage)?;
+            LivePolicy::stored(store, health("sql"), lists, max_stale)
+        }
+        StoreSettings::SecretsManager(secret) => {
+            let store = secrets_manager::open(*secret, naming).await.map_err(StartError::Usage)?;
+            LivePolicy::stored(store, health("aws_secrets_manager"), lists, max_stale)
+        }
+        StoreSettings::None => {
+            let where_to_edit = match settings.directory {
+                Some(DirectorySettings::Remote(_)) => {
+                    "the policy is the remote server's: make the change there"
+                }
+                _ => {
+                    "users are the directory's, so change them there; to keep groups, grants and tokens, set auth.ldap.fallback = sql"
+                }
+            };
+            LivePolicy::fixed(Policy::empty(naming), lists, where_to_edit)
+        }
+    };
+    let (directory, rule_directory) = match settings.directory {
+        None => (None, None),
+        Some(DirectorySettings::Ldap(ldap)) => {
+            let users = cache::ldap::open(*ldap, logins.clone(), health("ldap"));
+            (Some(users.map_err(StartError::Usage)?), None)
+        }
+        Some(DirectorySettings::Remote(remote)) => {
+            let opened = cache::remote::open(*remote, naming, logins.clone(), health("remote"));
+            let (users, rules) = opened.map_err(StartError::Usage)?;
+            (Some(users), Some(rules))
         }
     };
 
@@ -45,8 +77,8 @@ pub async fn wire(settings: Settings, file_policy: Option<Policy>) -> Result<Wir
     let service = Service {
         backend: settings.backend,
         policy: Arc::new(policy),
-        directory: None,
-        rule_directory: None,
+        directory,
+        rule_directory,
         logins,
         hash_pool: HashPool::start(cores.min(MOST_HASH_THREADS))
             .map_err(|error| StartError::System(format!("cannot start a thread: {error}")))?,
@@ -58,5 +90,5 @@ pub async fn wire(settings: Settings, file_policy: Option<Policy>) -> Result<Wir
             })?
             .into(),
     };
-    Ok(Wired { service: Arc::new(service), backends })
+    Ok(Wired { service: Arc::new(service), backends, proxy: settings.proxy })
 }

@@ -31,7 +31,7 @@ pub struct Snapshot {
 
 enum Backing {
     /// Changed only through [`LivePolicy::replace`]. The text says where edits belong.
-    Fixed(String),
+    Fixed(&'static str),
     /// The lock orders loads and edits, so that a slow load cannot undo an edit.
     Store { store: Arc<Mutex<Box<dyn Store>>>, health: Arc<BackendHealth>, max_stale: Duration },
 }
@@ -46,7 +46,7 @@ pub struct LivePolicy {
 }
 
 impl LivePolicy {
-    pub fn fixed(policy: Policy, lists: Lists, where_to_edit: String) -> Self {
+    pub fn fixed(policy: Policy, lists: Lists, where_to_edit: &'static str) -> Self {
         let live = Self::new(policy, lists, Backing::Fixed(where_to_edit));
         live.confirm(live.started);
         live
@@ -113,7 +113,7 @@ impl LivePolicy {
 
     pub fn require_editable(&self) -> Result<(), EditError> {
         match &self.backing {
-            Backing::Fixed(where_to_edit) => Err(EditError::ReadOnly(where_to_edit.clone())),
+            Backing::Fixed(where_to_edit) => Err(EditError::ReadOnly((*where_to_edit).into())),
             Backing::Store { .. } => Ok(()),
         }
     }
@@ -183,7 +183,7 @@ impl LivePolicy {
     ) -> Result<Applied, EditError> {
         let (store, health) = match &self.backing {
             Backing::Fixed(where_to_edit) => {
-                return Err(EditError::ReadOnly(where_to_edit.clone()));
+                return Err(EditError::ReadOnly((*where_to_edit).into()));
             }
             Backing::Store { store, health, .. } => (store, health.clone()),
         };

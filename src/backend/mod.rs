@@ -5,7 +5,11 @@
 
 pub mod file;
 mod health;
+pub mod ldap;
 mod live;
+pub mod remote;
+pub mod secrets_manager;
+pub mod sql;
 
 use std::{sync::Arc, time::Duration};
 

@@ -1,8 +1,10 @@
 //! moka in front of the backends: time to live, one flight per key, and invalidation.
 
 mod flight;
+pub mod ldap;
 mod logins;
 mod lookup;
+pub mod remote;
 mod throttle;
 
 use std::hash::Hash;

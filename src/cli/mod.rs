@@ -6,6 +6,7 @@ mod client;
 mod failure;
 mod grant;
 mod group;
+mod ldap;
 mod output;
 mod password;
 mod serve;
@@ -75,6 +76,8 @@ enum Command {
     Registration(Remote<account::Registration>),
     /// Make a daemon forget what a directory has told it, and re-read its store
     Invalidate(Remote<user::Invalidate>),
+    /// Try the LDAP settings, step by step
+    Ldap(ldap::Ldap),
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
 }
@@ -90,6 +93,7 @@ async fn run(command: Command) -> Result<Exit, Failure> {
     match command {
         Command::Serve(serve) => return Ok(serve.run().await),
         Command::Validate(validate) => return validate.run(),
+        Command::Ldap(ldap) => return ldap.run().await,
         Command::HashPassword(hash) => hash.run(),
         Command::Bootstrap(bootstrap) => bootstrap.run().await,
         Command::Export(export) => export.run().await,

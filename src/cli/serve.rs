@@ -16,9 +16,12 @@ const MOST_THREADS_BY_DEFAULT: usize = 4;
 
 #[derive(clap::Args)]
 pub struct Serve {
-    /// A PyPICloud INI file
+    /// A PyPICloud INI file [default: PPC_* variables if PPC_PYPI_AUTH is set, or else --data-dir]
     #[arg(short, long, env = "PKGAUTH_CONFIG", value_name = "FILE")]
     config: Option<PathBuf>,
+    /// With no settings, keep a SQLite policy and the first admin's password in this folder
+    #[arg(long, env = "PKGAUTH_DATA_DIR", value_name = "DIR", default_value = "pkgauth-data")]
+    data_dir: PathBuf,
 
     /// Serve gRPC on HOST:PORT or unix:PATH; repeatable
     #[arg(
@@ -101,6 +104,7 @@ impl Serve {
             self.tls_cert.zip(self.tls_key).map(|(cert, key)| TlsFiles { cert, key, client_ca });
         let served = app::serve(ServeOptions {
             config: self.config,
+            data_dir: self.data_dir,
             listen: self.listen,
             ops_listen: self.ops_listen,
             tls,

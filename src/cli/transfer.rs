@@ -14,6 +14,7 @@ use serde_json::json;
 use super::{Failure, client::Client, output, store};
 use crate::{
     backend::file::policy_lines,
+    config::Environment,
     grpc::pb,
     policy::{Requester, Tally},
     service::transfer::{self, ImportReport},
@@ -29,7 +30,7 @@ struct Place {
 
 impl Place {
     async fn store(&self) -> Result<Option<store::Opened>, Failure> {
-        if self.config.is_none() && std::env::var_os("PPC_PYPI_AUTH").is_none() {
+        if self.config.is_none() && !Environment::of_process().names_a_backend() {
             return Ok(None);
         }
         store::open(self.config.as_deref()).await.map(Some)

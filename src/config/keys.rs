@@ -38,7 +38,16 @@ const PACKAGE_SERVER: [&str; 14] = [
 
 /// Each module that reads settings lists its keys here.
 fn known() -> impl Iterator<Item = &'static str> {
-    let tables: [&[&str]; _] = [&LISTS, super::lists::KEYS, super::settings::KEYS];
+    let tables: [&[&str]; _] = [
+        &LISTS,
+        super::lists::KEYS,
+        super::settings::KEYS,
+        super::ldap::KEYS,
+        super::proxy::KEYS,
+        super::remote::KEYS,
+        super::secrets_manager::KEYS,
+        super::sql::KEYS,
+    ];
     tables.into_iter().flatten().copied()
 }
 

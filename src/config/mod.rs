@@ -3,15 +3,22 @@
 mod files;
 mod ini;
 mod keys;
+pub mod ldap;
 mod lists;
 mod paste;
 mod problem;
+pub mod proxy;
+pub mod remote;
+pub mod secrets_manager;
 mod settings;
 mod source;
+pub mod sql;
 
 pub use files::{ConfigFile, Files, Stamp};
 pub use problem::{ConfigError, Finding, Findings, Origin};
-pub use settings::{AuditLevel, AuditSettings, AuditSink, Settings, StoreSettings};
+pub use settings::{
+    AuditLevel, AuditSettings, AuditSink, DirectorySettings, Settings, StoreSettings,
+};
 pub use source::{Entry, Environment, Source};
 
 #[cfg(test)]

@@ -4,13 +4,17 @@ use std::{path::PathBuf, time::Duration};
 
 use secrecy::SecretString;
 
-use super::{ConfigError, Entry, Findings, Source, lists};
+use super::{
+    ConfigError, Entry, Findings, Source, ldap::LdapSettings, lists, proxy::ProxySettings,
+    remote::RemoteSettings, secrets_manager::SecretsManagerSettings, sql::SqlSettings,
+};
 use crate::{
     credential::{Hasher, Scheme},
     policy::{Lists, Naming},
 };
 
 pub const KEYS: &[&str] = &[
+    "auth.ldap.fallback",
     "auth.rounds",
     "auth.scheme",
     "auth.signing_key",
@@ -41,6 +45,7 @@ pub struct Settings {
     /// The short form of `pypi.auth`.
     pub backend: &'static str,
     pub store: StoreSettings,
+    pub directory: Option<DirectorySettings>,
     pub naming: Naming,
     pub lists: Lists,
     pub hasher: Hasher,
@@ -49,12 +54,22 @@ pub struct Settings {
     pub max_stale: Duration,
     pub caller_key: Option<SecretString>,
     pub audit: AuditSettings,
+    pub proxy: ProxySettings,
 }
 
 /// Where groups, grants and tokens are kept, and users too unless a directory has them.
 pub enum StoreSettings {
     /// In the config file itself.
     File,
+    Sql(Box<SqlSettings>),
+    SecretsManager(Box<SecretsManagerSettings>),
+    /// A remote server, or LDAP with no fallback.
+    None,
+}
+
+pub enum DirectorySettings {
+    Ldap(Box<LdapSettings>),
+    Remote(Box<RemoteSettings>),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -81,9 +96,19 @@ pub struct AuditSettings {
 impl Settings {
     pub fn read(source: &Source, findings: &mut Findings) -> Result<Self, ConfigError> {
         let backend = source.parsed("pypi.auth", backend)?.unwrap_or("config");
-        let store = match backend {
-            "config" => StoreSettings::File,
-            _ => return Err(source.missing("pypi.auth", "this backend is not built in")),
+        let (store, directory) = match backend {
+            "ldap" => {
+                let stores = ["config", "sql", "aws_secrets_manager"].map(|name| (name, name));
+                let fallback =
+                    source.parsed("auth.ldap.fallback", |entry| entry.choice(&stores))?;
+                let ldap = DirectorySettings::Ldap(LdapSettings::read(source, findings)?.into());
+                (store(fallback, source, findings)?, Some(ldap))
+            }
+            "remote" => {
+                let remote = RemoteSettings::read(source, findings)?;
+                (StoreSettings::None, Some(DirectorySettings::Remote(remote.into())))
+            }
+            name => (store(Some(name), source, findings)?, None),
         };
         let namings = [("pypi", Naming::Pypi), ("exact", Naming::Exact)];
         let naming = source.parsed("pkgauth.package_names", |entry| entry.choice(&namings))?;
@@ -95,6 +120,7 @@ impl Settings {
         Ok(Self {
             backend,
             store,
+            directory,
             naming,
             lists: lists::read(source, naming, findings)?,
             hasher: hasher(source)?,
@@ -103,6 +129,7 @@ impl Settings {
             max_stale: max_stale.unwrap_or(Duration::from_secs(300)),
             caller_key: caller_key(source)?,
             audit: audit(source)?,
+            proxy: ProxySettings::read(source, findings)?,
         })
     }
 }
@@ -115,6 +142,21 @@ fn backend(entry: &Entry) -> Result<&'static str, ConfigError> {
         Some((name, _)) => Ok(name),
         None => entry.choice(&BACKENDS.map(|(name, _)| (name, name))),
     }
+}
+
+fn store(
+    name: Option<&str>,
+    source: &Source,
+    findings: &mut Findings,
+) -> Result<StoreSettings, ConfigError> {
+    Ok(match name {
+        Some("sql") => StoreSettings::Sql(SqlSettings::read(source, findings)?.into()),
+        Some("aws_secrets_manager") => {
+            StoreSettings::SecretsManager(SecretsManagerSettings::read(source, findings)?.into())
+        }
+        Some(_) => StoreSettings::File,
+        None => StoreSettings::None,
+    })
 }
 
 fn hasher(source: &Source) -> Result<Hasher, ConfigError> {

@@ -114,6 +114,11 @@ impl Environment {
             .collect()
     }
 
+    /// Whether the variables are meant to stand in for a config file.
+    pub fn names_a_backend(&self) -> bool {
+        self.0.contains_key(&Self::variable_for("pypi.auth"))
+    }
+
     fn variable_for(key: &str) -> String {
         let prefix = if key.starts_with("pkgauth.") { "" } else { "PPC_" };
         format!("{prefix}{}", key.to_uppercase().replace('.', "_"))

@@ -1,6 +1,9 @@
 //! Logs on standard error, as text or JSON.
 
-use std::io::{IsTerminal, stderr};
+use std::{
+    io::{IsTerminal, Write, stderr},
+    sync::OnceLock,
+};
 
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::{filter::Targets, fmt, prelude::*};
@@ -11,7 +14,18 @@ pub enum LogFormat {
     Json,
 }
 
+static FORMAT: OnceLock<LogFormat> = OnceLock::new();
+
+/// Says something that a person will copy from, with its line breaks unless the log is JSON.
+pub fn announce(text: &str) {
+    match FORMAT.get() {
+        Some(LogFormat::Json) => tracing::info!("{text}"),
+        _ => drop(writeln!(stderr(), "\n{text}")),
+    }
+}
+
 pub fn init_logging(format: LogFormat, level: LevelFilter) {
+    FORMAT.get_or_init(|| format);
     // Libraries stay silent at every level: they log URLs, headers and statements, secrets and all.
     let filter = Targets::new().with_target("pkgauth", level);
     let layer = fmt::layer().with_writer(stderr).with_target(false).log_internal_errors(false);

@@ -5,5 +5,5 @@ mod logging;
 mod metrics;
 
 pub use audit::{AuditLog, Event};
-pub use logging::{LogFormat, init_logging};
+pub use logging::{LogFormat, announce, init_logging};
 pub use metrics::{CacheMetrics, Latency, METRICS};

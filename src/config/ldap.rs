@@ -1,0 +1,13 @@
+//! The `auth.ldap.*` settings.
+
+use super::{ConfigError, Findings, Source};
+
+pub const KEYS: &[&str] = &[];
+
+pub struct LdapSettings;
+
+impl LdapSettings {
+    pub fn read(source: &Source, _findings: &mut Findings) -> Result<Self, ConfigError> {
+        Err(source.missing("pypi.auth", "this backend is not built in"))
+    }
+}

@@ -1,0 +1,13 @@
+//! The settings of the remote-server backend.
+
+use super::{ConfigError, Findings, Source};
+
+pub const KEYS: &[&str] = &[];
+
+pub struct RemoteSettings;
+
+impl RemoteSettings {
+    pub fn read(source: &Source, _findings: &mut Findings) -> Result<Self, ConfigError> {
+        Err(source.missing("pypi.auth", "this backend is not built in"))
+    }
+}

@@ -1,0 +1,9 @@
+pub use crate::{
+    app::Configuration,
+    config::{Environment, Files},
+    credential::StoredHash,
+    grpc::pb,
+    policy::{
+        Action, Lists, Naming, Policy, PolicyBuilder, Requester, Rights, Target, User, decide,
+    },
+};

@@ -1,0 +1,1 @@
+//! The front doors for proxies: Envoy ext_authz and `/forward-auth`.
