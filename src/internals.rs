@@ -7,3 +7,7 @@ pub use crate::{
         Action, Lists, Naming, Policy, PolicyBuilder, Requester, Rights, Target, User, decide,
     },
 };
+
+pub mod proxy {
+    pub use crate::proxy::{Request, filename, form, need, route};
+}

@@ -14,12 +14,13 @@ use super::{
     listen::{Address, Listeners, Tls, TlsFiles},
     ops::OpsRouter,
     reload::Reloader,
-    router::{CallerKey, GrpcRouter},
+    router::{CallerKey, GrpcRouter, HttpRouter},
     wire,
 };
 use crate::{
     backend::Load,
     config::{Environment, Files},
+    proxy::Gate,
     telemetry::announce,
 };
 
@@ -32,6 +33,7 @@ pub struct ServeOptions {
     /// Used when there are no settings.
     pub data_dir: PathBuf,
     pub listen: Vec<Address>,
+    pub http_listen: Option<Address>,
     pub ops_listen: Option<Address>,
     pub tls: Option<TlsFiles>,
     pub insecure: bool,
@@ -53,12 +55,16 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
     configuration.log_findings();
     let Configuration { settings, policy, fixed, .. } = configuration;
     let caller_key = CallerKey::new(settings.caller_key.as_ref());
-    for address in &options.listen {
+    for address in options.listen.iter().chain(&options.http_listen) {
         check_trust(address, &options, &caller_key)?;
     }
     let tls = options.tls.map(Tls::load).transpose()?;
     let identity = (settings.backend, settings.naming);
-    let Wired { service, backends, .. } = wire(settings, policy).await?;
+    let Wired { service, backends, proxy } = wire(settings, policy).await?;
+    let gate = Arc::new(Gate::new(service.clone(), proxy, identity.1));
+    if options.http_listen.is_some() {
+        gate.check_naming().map_err(|why| StartError::Usage(format!("--http-listen: {why}")))?;
+    }
     let reloader = config.map(|path| {
         let health = backends.iter().find(|backend| backend.name() == "config").cloned();
         Reloader::start(path, files, fixed, identity, service.policy.clone(), health)
@@ -73,12 +79,15 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
     let mut health = Health::new(backends).await;
     let listeners = Listeners::new(options.socket_mode);
     let ops_listeners = Listeners::new(options.socket_mode);
-    let router = Arc::new(GrpcRouter::new(&service, &health, caller_key)?);
+    let router = Arc::new(GrpcRouter::new(&service, gate.clone(), &health, caller_key.clone())?);
     tokio::spawn(service.policy.clone().keep_fresh());
     let _ = timeout(FIRST_LOAD_WAIT, service.policy.wait_until_loaded()).await;
     health.set_ready(service.policy.age().is_some()).await;
     for address in &options.listen {
         listeners.open("grpc", address, tls.clone(), router.clone())?;
+    }
+    if let Some(address) = &options.http_listen {
+        listeners.open("http", address, tls, Arc::new(HttpRouter::new(gate, caller_key)))?;
     }
     if let Some(address) = &options.ops_listen {
         let router = OpsRouter::new(health.server(), service.policy.clone());

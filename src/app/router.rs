@@ -1,26 +1,30 @@
-//! Routes the calls that reach a gRPC listener.
+//! Routes the calls that reach a gRPC listener or the HTTP listener.
 
 use std::sync::Arc;
 
 use futures_util::future::ready;
-use http::{HeaderMap, Request};
+use http::{HeaderMap, Request, StatusCode};
 use hyper::body::Incoming;
 use secrecy::{ExposeSecret, SecretString};
-use tonic::{Code, service::Routes};
+use tonic::{Code, body::Body, service::Routes};
 use tower::Service as _;
 
 use super::{
     StartError,
     health::Health,
-    listen::{Answer, Handler},
+    listen::{Answer, Handler, text_response},
 };
 use crate::{
     grpc::{self, AccessServer, CALLER_KEY_HEADER},
+    proxy::{self, EnvoyServer, ForwardAuth, Gate},
     service::Service,
+    telemetry::METRICS,
 };
 
 pub const HEALTH_PATH: &str = "/grpc.health.v1.Health/";
 const ACCESS_PATH: &str = "/pkgauth.v1.AccessService/";
+const ENVOY_PATH: &str = "/envoy.service.auth.v3.Authorization/";
+const FORWARD_AUTH_PATH: &str = "/forward-auth";
 
 /// `pkgauth.caller_key`, if it is set.
 #[derive(Clone)]
@@ -46,12 +50,14 @@ pub struct GrpcRouter {
     caller_key: CallerKey,
     /// Called directly, because tonic's router costs more than a decision.
     access: AccessServer,
+    envoy: EnvoyServer,
     others: Routes,
 }
 
 impl GrpcRouter {
     pub fn new(
         service: &Arc<Service>,
+        gate: Arc<Gate>,
         health: &Health,
         caller_key: CallerKey,
     ) -> Result<Self, StartError> {
@@ -67,7 +73,8 @@ impl GrpcRouter {
             .add_service(reflection().build_v1().map_err(broken)?)
             .add_service(reflection().build_v1alpha().map_err(broken)?)
             .prepare();
-        Ok(Self { caller_key, access: grpc::access_server(service), others })
+        let (access, envoy) = (grpc::access_server(service), proxy::envoy_server(gate));
+        Ok(Self { caller_key, access, envoy, others })
     }
 }
 
@@ -85,6 +92,42 @@ impl Handler for GrpcRouter {
         if path.starts_with(ACCESS_PATH) {
             return self.access.clone().call(request);
         }
+        if path.starts_with(ENVOY_PATH) {
+            return self.envoy.clone().call(request);
+        }
         Box::pin(self.others.clone().call(request))
+    }
+}
+
+pub struct HttpRouter {
+    caller_key: CallerKey,
+    forward_auth: Arc<ForwardAuth>,
+}
+
+impl HttpRouter {
+    pub fn new(gate: Arc<Gate>, caller_key: CallerKey) -> Self {
+        Self { caller_key, forward_auth: Arc::new(ForwardAuth::new(gate)) }
+    }
+}
+
+impl Handler for HttpRouter {
+    const HTTP1: bool = true;
+
+    fn handle(&self, request: Request<Incoming>) -> Answer {
+        let refuse = |status, text: String| Box::pin(ready(Ok(text_response(status, text))));
+        if request.uri().path() != FORWARD_AUTH_PATH {
+            return refuse(
+                StatusCode::NOT_FOUND,
+                format!("this port serves {FORWARD_AUTH_PATH}\n"),
+            );
+        }
+        // The proxy is at fault. A 401 or 403 would reach its client as a verdict on the user.
+        if !self.caller_key.admits(request.headers()) {
+            METRICS.errors.with_label_values(&["CALLER_KEY_REQUIRED"]).inc();
+            let text = format!("this listener needs the caller key in {CALLER_KEY_HEADER}\n");
+            return refuse(StatusCode::SERVICE_UNAVAILABLE, text);
+        }
+        let (forward_auth, headers) = (self.forward_auth.clone(), request.into_parts().0.headers);
+        Box::pin(async move { Ok(forward_auth.answer(&headers).await.map(Body::new)) })
     }
 }

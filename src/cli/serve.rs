@@ -33,6 +33,9 @@ pub struct Serve {
         help_heading = "Listeners"
     )]
     listen: Vec<Address>,
+    /// Serve /forward-auth here, for nginx, Traefik or Caddy
+    #[arg(long, env = "PKGAUTH_HTTP_LISTEN", value_name = "ADDR", help_heading = "Listeners")]
+    http_listen: Option<Address>,
     /// Serve only gRPC health, /livez, /readyz and /metrics here, in plaintext
     #[arg(long, env = "PKGAUTH_OPS_LISTEN", value_name = "ADDR", help_heading = "Listeners")]
     ops_listen: Option<Address>,
@@ -106,6 +109,7 @@ impl Serve {
             config: self.config,
             data_dir: self.data_dir,
             listen: self.listen,
+            http_listen: self.http_listen,
             ops_listen: self.ops_listen,
             tls,
             insecure: self.insecure,

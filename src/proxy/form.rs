@@ -1,0 +1,171 @@
+//! The fields of an upload or a removal.
+//!
+//! Multipart libraries forgive, and each in its own way: a bare line feed before a boundary hides
+//! a part from one and shows it to Python's `cgi`. This reader takes only what clients write.
+
+use std::{borrow::Cow, io::BufRead, iter};
+
+use super::{Unrecognised, is_word, require};
+
+const MALFORMED: &str = "the multipart body is not in the plain form that clients write";
+/// RFC 2046's limit.
+const BOUNDARY_BYTES: usize = 70;
+
+/// Only the fields that say what is done, and to which package.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct Form<'a> {
+    pub action: Option<Cow<'a, str>>,
+    pub name: Option<Cow<'a, str>>,
+    pub version: Option<Cow<'a, str>>,
+    /// The name of the file in `content`.
+    pub content: Option<Cow<'a, str>>,
+    /// The name of the file in `gpg_signature`.
+    pub signature: Option<Cow<'a, str>>,
+}
+
+impl<'a> Form<'a> {
+    pub fn urlencoded(body: &'a [u8]) -> Result<Self, Unrecognised> {
+        require(!body.contains(&b';'), "the form has a ';', which some servers take for '&'")?;
+        let mut form = Self::default();
+        for (field, value) in url::form_urlencoded::parse(body) {
+            form.add_text(&field, || value)?;
+        }
+        Ok(form)
+    }
+
+    pub fn multipart(content_type: &str, body: &'a [u8]) -> Result<Self, Unrecognised> {
+        let boundary = boundary(content_type);
+        let boundary = boundary.ok_or(Unrecognised("the Content-Type is not a plain form's"))?;
+        let delimiter = format!("--{boundary}");
+        // Wherever the delimiter occurs, it must be a proper one.
+        let mut pieces = split(body, delimiter.as_bytes());
+        require(matches!(pieces.next(), Some(b"" | b"\r\n")), MALFORMED)?;
+        let mut form = Self::default();
+        while let Some(piece) = pieces.next() {
+            if matches!(piece, b"--" | b"--\r\n") && pieces.next().is_none() {
+                return Ok(form);
+            }
+            let part = Part::read(piece).ok_or(Unrecognised(MALFORMED))?;
+            match part.filename {
+                Some(filename) => form.add_file(part.field, filename)?,
+                None => form.add_text(part.field, || String::from_utf8_lossy(part.data))?,
+            }
+        }
+        Err(Unrecognised(MALFORMED))
+    }
+
+    fn add_text(
+        &mut self,
+        field: &str,
+        value: impl FnOnce() -> Cow<'a, str>,
+    ) -> Result<(), Unrecognised> {
+        match field {
+            ":action" => set_once(&mut self.action, value()),
+            "name" => set_once(&mut self.name, value()),
+            "version" => set_once(&mut self.version, value()),
+            "content" | "gpg_signature" => Err(Unrecognised("a file in the form has no name")),
+            "_method" => Err(Unrecognised("a field overrides the method")),
+            _ => Ok(()),
+        }
+    }
+
+    fn add_file(&mut self, field: &str, filename: &'a str) -> Result<(), Unrecognised> {
+        match field {
+            "content" => set_once(&mut self.content, filename.into()),
+            "gpg_signature" => set_once(&mut self.signature, filename.into()),
+            _ => Err(Unrecognised("only `content` and `gpg_signature` may be files")),
+        }
+    }
+}
+
+fn set_once<T>(slot: &mut Option<T>, value: T) -> Result<(), Unrecognised> {
+    require(slot.replace(value).is_none(), "the form repeats its action, name, version or file")
+}
+
+fn boundary(content_type: &str) -> Option<&str> {
+    let parameter = content_type.strip_prefix("multipart/form-data;")?.trim_start_matches(' ');
+    let boundary = parameter.strip_prefix("boundary=")?;
+    let boundary = unquote(boundary).unwrap_or(boundary);
+    (boundary.len() <= BOUNDARY_BYTES && is_word(boundary, "'()+_-./:=?")).then_some(boundary)
+}
+
+fn unquote(text: &str) -> Option<&str> {
+    text.strip_prefix('"')?.strip_suffix('"')
+}
+
+struct Part<'a> {
+    field: &'a str,
+    filename: Option<&'a str>,
+    data: &'a [u8],
+}
+
+impl<'a> Part<'a> {
+    /// `piece` is all that lies between two delimiters.
+    fn read(piece: &'a [u8]) -> Option<Self> {
+        let piece = piece.strip_prefix(b"\r\n")?.strip_suffix(b"\r\n")?;
+        let (head, data) = split_once(piece, b"\r\n\r\n")?;
+        let mut names = None;
+        for line in str::from_utf8(head).ok()?.split("\r\n") {
+            let (header, value) = line.split_once(':')?;
+            let value = value.trim_start_matches(' ');
+            let is = |name: &str| header.eq_ignore_ascii_case(name);
+            if is("content-disposition") && names.is_none() {
+                names = Some(disposition(value)?);
+                continue;
+            }
+            let changes_nothing = is("content-type") && is_opaque_type(value)
+                || is("content-length") && value == data.len().to_string()
+                || is("content-transfer-encoding") && matches!(value, "binary" | "8bit");
+            if !changes_nothing {
+                return None;
+            }
+        }
+        names.map(|(field, filename)| Self { field, filename, data })
+    }
+}
+
+/// The field's name, and the file's. There is no `filename*`, escape or third parameter.
+fn disposition(value: &str) -> Option<(&str, Option<&str>)> {
+    let mut parameters = value.strip_prefix("form-data;")?.split(';');
+    let read = |parameter, key, punctuation| {
+        let value = unquote(str::trim_start_matches(parameter, ' ').strip_prefix(key)?)?;
+        is_word(value, punctuation).then_some(value)
+    };
+    let field = read(parameters.next()?, "name=", "-_.:")?;
+    let filename = match parameters.next() {
+        Some(parameter) => Some(read(parameter, "filename=", "-_.+!")?),
+        None => None,
+    };
+    parameters.next().is_none().then_some((field, filename))
+}
+
+/// Python's `cgi` opens a part that is itself a form, and WebOb decodes names by `charset`.
+fn is_opaque_type(value: &str) -> bool {
+    let value = value.to_ascii_lowercase();
+    let (kind, parameter) = value.split_once(';').unwrap_or((&value, "charset=utf-8"));
+    is_word(kind, "/-+.")
+        && !kind.starts_with("multipart/")
+        && kind != "application/x-www-form-urlencoded"
+        && parameter.trim_start_matches(' ') == "charset=utf-8"
+}
+
+fn split<'a>(bytes: &'a [u8], separator: &[u8]) -> impl Iterator<Item = &'a [u8]> {
+    let mut rest = Some(bytes);
+    iter::from_fn(move || {
+        let bytes = rest.take()?;
+        let Some((piece, after)) = split_once(bytes, separator) else { return Some(bytes) };
+        rest = Some(after);
+        Some(piece)
+    })
+}
+
+fn split_once<'a>(bytes: &'a [u8], separator: &[u8]) -> Option<(&'a [u8], &'a [u8])> {
+    let (first, others) = separator.split_first()?;
+    let mut rest = bytes;
+    while rest.skip_until(*first).is_ok() && !rest.is_empty() {
+        if let Some(after) = rest.strip_prefix(others) {
+            return Some((bytes.get(..bytes.len() - rest.len() - 1)?, after));
+        }
+    }
+    None
+}
