@@ -24,7 +24,7 @@ impl NewPassword {
     }
 }
 
-fn from_stdin() -> Result<String, Failure> {
+pub fn from_stdin() -> Result<String, Failure> {
     let mut line = Vec::new();
     // Enough to see that a password is too long.
     let mut stdin = io::stdin().lock().take(2 * PASSWORD_BYTES as u64);
