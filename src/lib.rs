@@ -14,6 +14,8 @@ mod policy;
 mod proxy;
 mod service;
 mod telemetry;
+#[cfg(test)]
+mod testing;
 mod text;
 
 #[doc(hidden)]

@@ -133,3 +133,6 @@ pub trait RuleDirectory: Send + Sync {
     /// All that the backend can enumerate, for listings and export. Never used to allow.
     async fn survey(&self) -> Result<Arc<Policy>, BackendError>;
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,1 +1,139 @@
+use std::{
+    sync::atomic::{AtomicUsize, Ordering::Relaxed},
+    time::Duration,
+};
 
+use futures_util::future::{join, join_all};
+use tokio::time::{Instant, advance, sleep};
+
+use super::*;
+use crate::backend::BackendError;
+
+const SECOND: Duration = Duration::from_secs(1);
+const STORED: Validity<'_> = Validity::WhileStored("hash");
+
+/// A backend whose one right password is `right`.
+struct Verifier {
+    logins: Logins,
+    calls: AtomicUsize,
+}
+
+impl Verifier {
+    fn new() -> Self {
+        Self { logins: Logins::new(), calls: AtomicUsize::new(0) }
+    }
+
+    async fn check(
+        &self,
+        username: &str,
+        password: &str,
+        validity: Validity<'_>,
+    ) -> Result<bool, BackendError> {
+        let verify = || async {
+            self.calls.fetch_add(1, Relaxed);
+            sleep(Duration::from_millis(5)).await;
+            Ok(password == "right")
+        };
+        self.logins.check(Attempt { username, password, validity }, verify).await
+    }
+
+    async fn flood(&self, username: &str) -> Vec<Result<bool, BackendError>> {
+        let guesses: Vec<_> = (0..100).map(|n| format!("guess {n}")).collect();
+        join_all(guesses.iter().map(|guess| self.check(username, guess, STORED))).await
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn identical_logins_at_once_are_verified_once_and_never_cross() {
+    let verifier = Verifier::new();
+    let passwords = ["right", "wrong"].repeat(100);
+    let answers =
+        join_all(passwords.iter().map(|password| verifier.check("ann", password, STORED))).await;
+    assert_eq!(answers, [true, false].repeat(100).into_iter().map(Ok).collect::<Vec<_>>());
+    assert_eq!(verifier.calls.load(Relaxed), 2);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_new_stored_hash_is_verified_anew() {
+    let verifier = Verifier::new();
+    for hash in ["one", "one", "two"] {
+        verifier.check("ann", "right", Validity::WhileStored(hash)).await.unwrap();
+    }
+    assert_eq!(verifier.calls.load(Relaxed), 2);
+}
+
+#[tokio::test(start_paused = true)]
+async fn moving_a_byte_between_name_and_password_is_another_login() {
+    let verifier = Verifier::new();
+    assert_eq!(verifier.check("ann", "right", STORED).await, Ok(true));
+    assert_eq!(verifier.check("annr", "ight", STORED).await, Ok(false));
+}
+
+#[tokio::test(start_paused = true)]
+async fn guessing_in_parallel_is_cut_short_for_that_user_alone() {
+    let verifier = Verifier::new();
+    let answers = verifier.flood("ann").await;
+    assert_eq!(answers.iter().filter(|answer| answer.is_ok()).count(), 12);
+    assert!(matches!(answers[99], Err(BackendError::Busy(_))));
+    let start = Instant::now();
+    assert_eq!(verifier.check("ben", "right", STORED).await, Ok(true));
+    assert!(start.elapsed() < SECOND);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_login_seen_before_is_never_locked_out_even_when_it_has_expired() {
+    let verifier = Verifier::new();
+    let expired = Validity::Directory { ttl: Duration::ZERO, generation: 1 };
+    for validity in [STORED, expired] {
+        verifier.check("ann", "right", validity).await.unwrap();
+    }
+    let logins =
+        join_all([STORED, expired].map(|validity| verifier.check("ann", "right", validity)));
+    assert_eq!(join(verifier.flood("ann"), logins).await.1, [Ok(true), Ok(true)]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_same_wrong_password_counts_once() {
+    let verifier = Verifier::new();
+    let start = Instant::now();
+    for _ in 0..100 {
+        assert_eq!(verifier.check("ann", "stale", STORED).await, Ok(false));
+    }
+    assert_eq!(verifier.check("ann", "right", STORED).await, Ok(true));
+    assert!(start.elapsed() < SECOND);
+}
+
+fn lookup() -> Lookup<u32> {
+    Lookup::new("test", 100, Lifetimes { found: 60 * SECOND, absent: SECOND })
+}
+
+#[tokio::test(start_paused = true)]
+async fn answers_last_their_lifetime_and_errors_not_at_all() {
+    let lookup = lookup();
+    let down = || BackendError::Unavailable("down".into());
+    assert_eq!(lookup.get("ann", || async { Err(down()) }).await, Err(down()));
+    assert_eq!(lookup.get("ann", || async { Ok(None) }).await, Ok(None));
+    assert_eq!(lookup.get("ann", || async { Ok(Some(1)) }).await, Ok(None));
+    advance(SECOND).await;
+    assert_eq!(lookup.get("ann", || async { Ok(Some(1)) }).await, Ok(Some(1)));
+    advance(59 * SECOND).await;
+    assert_eq!(lookup.get("ann", || async { Ok(Some(2)) }).await, Ok(Some(1)));
+    advance(SECOND).await;
+    assert_eq!(lookup.get("ann", || async { Err(down()) }).await, Err(down()));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_look_up_in_flight_cannot_undo_an_invalidation() {
+    let lookup = lookup();
+    let slow = lookup.get("ann", || async {
+        sleep(2 * SECOND).await;
+        Ok(Some(1))
+    });
+    let later = async {
+        sleep(SECOND).await;
+        lookup.invalidate(|_, _| true);
+        lookup.get("ann", || async { Ok(Some(2)) }).await
+    };
+    assert_eq!(join(slow, later).await, (Ok(Some(1)), Ok(Some(2))));
+    assert_eq!(lookup.get("ann", || async { Ok(Some(3)) }).await, Ok(Some(2)));
+}

@@ -11,7 +11,8 @@ use crate::limits::{PENDING_USERS, TOKENS_PER_USER};
 /// With this username, the password is an API token.
 pub const TOKEN_USERNAME: &str = "__token__";
 
-/// Passwords here are hashes. There is no `Debug`, so that they cannot reach a log.
+/// Passwords here are hashes. Only tests get `Debug`, so that they cannot reach a log.
+#[cfg_attr(test, derive(Debug))]
 #[derive(Clone)]
 pub enum Edit {
     CreateUser {

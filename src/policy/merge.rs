@@ -45,8 +45,8 @@ impl Draft {
             }
             if user.pending {
                 self.warnings.push(format!(
-                    "the dump's user {name:?} is waiting for approval here, with another \
-                     password: check who registered before you approve them"
+                    "the dump's user {name:?} is waiting for approval here: check \
+                     who registered before you approve them"
                 ));
             } else if user.admin != new.admin {
                 user.admin = new.admin;

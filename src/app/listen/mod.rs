@@ -164,3 +164,6 @@ impl Listeners {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;
