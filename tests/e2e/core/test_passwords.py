@@ -1,0 +1,85 @@
+"""Hashes against passlib, the credential cache, and the brake on guessing."""
+
+import grpc
+import pytest
+from pypicloud.access import SCHEMES, get_pwd_context
+
+from support import credentials, hashed
+from support.accounts import login, users
+from support.telemetry import OpsPort
+
+PASSWORDS = ["plain", "pässwörd ✓ with: spaces ", "x" * 200]
+HASHES = "pkgauth_password_hashes_total"
+
+
+def start_checks(d, logins):
+    request = {"package": "foo", "action": "ACTION_READ"}
+    return [d.access.Authorize.future(credentials=credentials(*who), **request) for who in logins]
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_hashes_pass_both_ways(daemon, pkgauth, scheme):
+    context = get_pwd_context(scheme)
+    d = daemon({f"user.u{n}": context.hash(password) for n, password in enumerate(PASSWORDS)})
+    for n, password in enumerate(PASSWORDS):
+        assert d.authenticate(f"u{n}", password).authenticated
+        assert not d.authenticate(f"u{n}", "y" + password).authenticated
+        ours = pkgauth("hash-password", "-i", "-s", scheme, stdin=password).ok().stdout.strip()
+        assert context.identify(ours) == scheme
+        assert context.verify(password, ours)
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", ""])
+def test_hash_password_drops_the_line_end(pkgauth, line_end):
+    hash = pkgauth("hash-password", "-i", "-r", 1234, stdin="pw" + line_end).ok().stdout.strip()
+    assert hash.startswith("$6$rounds=1234$")
+    assert get_pwd_context().verify("pw", hash)
+
+
+@pytest.mark.parametrize(
+    ("args", "stdin", "expected"),
+    [
+        (["-i"], "\n", "empty"),
+        (["-i"], "x" * 4097, "4096 bytes"),
+        (["-i", "-s", "bcrypt", "-r", "20500"], "pw", "4 to 16"),
+        ([], "pw", "use -i"),
+    ],
+)
+def test_hash_password_says_why_it_refuses(pkgauth, args, stdin, expected):
+    result = pkgauth("hash-password", *args, stdin=stdin)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert expected in result.stderr
+
+
+def test_200_checks_at_once_cost_one_hash(daemon):
+    ops = OpsPort()
+    d = daemon({"user.ann": hashed("pw", rounds=656_000)}, *ops.args)
+    assert all(call.result().decision.allowed for call in start_checks(d, [("ann", "pw")] * 200))
+    assert ops.metrics()[HASHES] == 1
+    assert not d.allowed("foo", "read", "ann", "wrong")
+
+
+def test_an_unknown_user_costs_a_hash_like_a_wrong_password(daemon):
+    ops = OpsPort()
+    d = daemon(users("ann") | {"user.broken": "not a hash"}, *ops.args)
+    for count, name in enumerate(["ann", "nobody", "broken"], 1):
+        for _ in range(3):
+            assert not d.authenticate(name, "wrong").authenticated
+        assert ops.metrics()[HASHES] == count
+
+
+def test_an_unknown_user_cannot_log_in_with_the_decoys_password(daemon):
+    d = daemon(users("ann"))
+    assert not d.authenticate("nobody", login("ann")[1]).authenticated
+
+
+@pytest.mark.parametrize("name", ["ann", "nobody"])
+def test_guessing_is_slowed_without_locking_out_a_cached_login(daemon, name):
+    d = daemon(users("ann", "ben"))
+    assert d.allowed("foo", "read", *login("ann"))
+    guesses = start_checks(d, [(name, f"guess {n}") for n in range(100)])
+    assert d.allowed("foo", "read", *login("ann"))
+    assert d.allowed("foo", "read", *login("ben"))
+    refused = [call for call in guesses if call.code() == grpc.StatusCode.RESOURCE_EXHAUSTED]
+    assert len(refused) >= 70
+    assert not any(call.result().decision.allowed for call in guesses if call not in refused)
