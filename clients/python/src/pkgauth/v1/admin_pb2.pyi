@@ -1,0 +1,374 @@
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class AddMemberRequest(_message.Message):
+    __slots__ = ["group", "username"]
+    GROUP_FIELD_NUMBER: _ClassVar[int]
+    USERNAME_FIELD_NUMBER: _ClassVar[int]
+    group: str
+    username: str
+    def __init__(self, group: _Optional[str] = ..., username: _Optional[str] = ...) -> None: ...
+
+class AddMemberResponse(_message.Message):
+    __slots__ = ["changed"]
+    CHANGED_FIELD_NUMBER: _ClassVar[int]
+    changed: bool
+    def __init__(self, changed: bool = ...) -> None: ...
+
+class ApproveUserRequest(_message.Message):
+    __slots__ = ["username"]
+    USERNAME_FIELD_NUMBER: _ClassVar[int]
+    username: str
+    def __init__(self, username: _Optional[str] = ...) -> None: ...
+
+class ApproveUserResponse(_message.Message):
+    __slots__ = ["changed"]
+    CHANGED_FIELD_NUMBER: _ClassVar[int]
+    changed: bool
+    def __init__(self, changed: bool = ...) -> None: ...
+
+class CreateGroupRequest(_message.Message):
+    __slots__ = ["group"]
+    GROUP_FIELD_NUMBER: _ClassVar[int]
+    group: str
+    def __init__(self, group: _Optional[str] = ...) -> None: ...
+
+class CreateGroupResponse(_message.Message):
+    __slots__ = ["changed"]
+    CHANGED_FIELD_NUMBER: _ClassVar[int]
+    changed: bool
+    def __init__(self, changed: bool = ...) -> None: ...
+
+class CreateSignupTokenRequest(_message.Message):
+    __slots__ = ["username"]
+    USERNAME_FIELD_NUMBER: _ClassVar[int]
+    username: str
+    def __init__(self, username: _Optional[str] = ...) -> None: ...
+
+class CreateSignupTokenResponse(_message.Message):
+    __slots__ = ["token"]
+    TOKEN_FIELD_NUMBER: _ClassVar[int]
+    token: str
+    def __init__(self, token: _Optional[str] = ...) -> None: ...
+
+class CreateUserRequest(_message.Message):
+    __slots__ = ["admin", "password", "username"]
+    ADMIN_FIELD_NUMBER: _ClassVar[int]
+    PASSWORD_FIELD_NUMBER: _ClassVar[int]
+    USERNAME_FIELD_NUMBER: _ClassVar[int]
+    admin: bool
+    password: str
+    username: str
+    def __init__(self, username: _Optional[str] = ..., password: _Optional[str] = ..., admin: bool = ...) -> None: ...
+
+class CreateUserResponse(_message.Message):
+    __slots__ = ["changed"]
+    CHANGED_FIELD_NUMBER: _ClassVar[int]
+    changed: bool
+    def __init__(self, changed: bool = ...) -> None: ...
+
+class DeleteGroupRequest(_message.Message):
+    __slots__ = ["group"]
+    GROUP_FIELD_NUMBER: _ClassVar[int]
+    group: str
+    def __init__(self, group: _Optional[str] = ...) -> None: ...
+
+class DeleteGroupResponse(_message.Message):
+    __slots__ = ["changed"]
+    CHANGED_FIELD_NUMBER: _ClassVar[int]
+    changed: bool
+    def __init__(self, changed: bool = ...) -> None: ...
+
+class DeleteUserRequest(_message.Message):
+    __slots__ = ["username"]
+    USERNAME_FIELD_NUMBER: _ClassVar[int]
+    username: str
+    def __init__(self, username: _Optional[str] = ...) -> None: ...
+
+class DeleteUserResponse(_message.Message):
+    __slots__ = ["changed"]
+    CHANGED_FIELD_NUMBER: _ClassVar[int]
+    changed: bool
+    def __init__(self, changed: bool = ...) -> None: ...
+
+class ExportRequest(_message.Message):
+    __slots__ = ["gzip"]
+    GZIP_FIELD_NUMBER: _ClassVar[int]
+    gzip: bool
+    def __init__(self, gzip: bool = ...) -> None: ...
+
+class ExportResponse(_message.Message):
+    __slots__ = ["dump"]
+    DUMP_FIELD_NUMBER: _ClassVar[int]
+    dump: bytes
+    def __init__(self, dump: _Optional[bytes] = ...) -> None: ...
+
+class GetBackendRequest(_message.Message):
+    __slots__ = []
+    def __init__(self) -> None: ...
+
+class GetBackendResponse(_message.Message):
+    __slots__ = ["backend", "editable"]
+    BACKEND_FIELD_NUMBER: _ClassVar[int]
+    EDITABLE_FIELD_NUMBER: _ClassVar[int]
+    backend: str
+    editable: bool
+    def __init__(self, backend: _Optional[str] = ..., editable: bool = ...) -> None: ...
+
+class GetUserRequest(_message.Message):
+    __slots__ = ["username"]
+    USERNAME_FIELD_NUMBER: _ClassVar[int]
+    username: str
+    def __init__(self, username: _Optional[str] = ...) -> None: ...
+
+class GetUserResponse(_message.Message):
+    __slots__ = ["user"]
+    USER_FIELD_NUMBER: _ClassVar[int]
+    user: User
+    def __init__(self, user: _Optional[_Union[User, _Mapping]] = ...) -> None: ...
+
+class GrantRequest(_message.Message):
+    __slots__ = ["grant"]
+    GRANT_FIELD_NUMBER: _ClassVar[int]
+    grant: PackageGrant
+    def __init__(self, grant: _Optional[_Union[PackageGrant, _Mapping]] = ...) -> None: ...
+
+class GrantResponse(_message.Message):
+    __slots__ = ["changed", "warnings"]
+    CHANGED_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    changed: bool
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, changed: bool = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Group(_message.Message):
+    __slots__ = ["member_count", "name"]
+    MEMBER_COUNT_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    member_count: int
+    name: str
+    def __init__(self, name: _Optional[str] = ..., member_count: _Optional[int] = ...) -> None: ...
+
+class ImportRequest(_message.Message):
+    __slots__ = ["dry_run", "dump"]
+    DRY_RUN_FIELD_NUMBER: _ClassVar[int]
+    DUMP_FIELD_NUMBER: _ClassVar[int]
+    dry_run: bool
+    dump: bytes
+    def __init__(self, dump: _Optional[bytes] = ..., dry_run: bool = ...) -> None: ...
+
+class ImportResponse(_message.Message):
+    __slots__ = ["changed", "grants", "groups", "memberships", "registration_changed", "tokens", "users", "warnings"]
+    CHANGED_FIELD_NUMBER: _ClassVar[int]
+    GRANTS_FIELD_NUMBER: _ClassVar[int]
+    GROUPS_FIELD_NUMBER: _ClassVar[int]
+    MEMBERSHIPS_FIELD_NUMBER: _ClassVar[int]
+    REGISTRATION_CHANGED_FIELD_NUMBER: _ClassVar[int]
+    TOKENS_FIELD_NUMBER: _ClassVar[int]
+    USERS_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    changed: bool
+    grants: int
+    groups: int
+    memberships: int
+    registration_changed: bool
+    tokens: int
+    users: int
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, changed: bool = ..., users: _Optional[int] = ..., groups: _Optional[int] = ..., memberships: _Optional[int] = ..., grants: _Optional[int] = ..., tokens: _Optional[int] = ..., registration_changed: bool = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class InvalidateCacheRequest(_message.Message):
+    __slots__ = ["username"]
+    USERNAME_FIELD_NUMBER: _ClassVar[int]
+    username: str
+    def __init__(self, username: _Optional[str] = ...) -> None: ...
+
+class InvalidateCacheResponse(_message.Message):
+    __slots__ = []
+    def __init__(self) -> None: ...
+
+class ListGrantsRequest(_message.Message):
+    __slots__ = ["package", "page_size", "page_token", "subject"]
+    PACKAGE_FIELD_NUMBER: _ClassVar[int]
+    PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    SUBJECT_FIELD_NUMBER: _ClassVar[int]
+    package: str
+    page_size: int
+    page_token: str
+    subject: Subject
+    def __init__(self, package: _Optional[str] = ..., subject: _Optional[_Union[Subject, _Mapping]] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+
+class ListGrantsResponse(_message.Message):
+    __slots__ = ["grants", "next_page_token"]
+    GRANTS_FIELD_NUMBER: _ClassVar[int]
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    grants: _containers.RepeatedCompositeFieldContainer[PackageGrant]
+    next_page_token: str
+    def __init__(self, grants: _Optional[_Iterable[_Union[PackageGrant, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
+
+class ListGroupsRequest(_message.Message):
+    __slots__ = ["page_size", "page_token"]
+    PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    page_size: int
+    page_token: str
+    def __init__(self, page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+
+class ListGroupsResponse(_message.Message):
+    __slots__ = ["groups", "next_page_token"]
+    GROUPS_FIELD_NUMBER: _ClassVar[int]
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    groups: _containers.RepeatedCompositeFieldContainer[Group]
+    next_page_token: str
+    def __init__(self, groups: _Optional[_Iterable[_Union[Group, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
+
+class ListMembersRequest(_message.Message):
+    __slots__ = ["group", "page_size", "page_token"]
+    GROUP_FIELD_NUMBER: _ClassVar[int]
+    PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    group: str
+    page_size: int
+    page_token: str
+    def __init__(self, group: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+
+class ListMembersResponse(_message.Message):
+    __slots__ = ["next_page_token", "usernames"]
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    USERNAMES_FIELD_NUMBER: _ClassVar[int]
+    next_page_token: str
+    usernames: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, usernames: _Optional[_Iterable[str]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
+
+class ListUsersRequest(_message.Message):
+    __slots__ = ["page_size", "page_token", "pending"]
+    PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    PENDING_FIELD_NUMBER: _ClassVar[int]
+    page_size: int
+    page_token: str
+    pending: bool
+    def __init__(self, pending: bool = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+
+class ListUsersResponse(_message.Message):
+    __slots__ = ["next_page_token", "users"]
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    USERS_FIELD_NUMBER: _ClassVar[int]
+    next_page_token: str
+    users: _containers.RepeatedCompositeFieldContainer[User]
+    def __init__(self, users: _Optional[_Iterable[_Union[User, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
+
+class PackageGrant(_message.Message):
+    __slots__ = ["package", "read", "subject", "write"]
+    PACKAGE_FIELD_NUMBER: _ClassVar[int]
+    READ_FIELD_NUMBER: _ClassVar[int]
+    SUBJECT_FIELD_NUMBER: _ClassVar[int]
+    WRITE_FIELD_NUMBER: _ClassVar[int]
+    package: str
+    read: bool
+    subject: Subject
+    write: bool
+    def __init__(self, package: _Optional[str] = ..., subject: _Optional[_Union[Subject, _Mapping]] = ..., read: bool = ..., write: bool = ...) -> None: ...
+
+class RemoveMemberRequest(_message.Message):
+    __slots__ = ["group", "username"]
+    GROUP_FIELD_NUMBER: _ClassVar[int]
+    USERNAME_FIELD_NUMBER: _ClassVar[int]
+    group: str
+    username: str
+    def __init__(self, group: _Optional[str] = ..., username: _Optional[str] = ...) -> None: ...
+
+class RemoveMemberResponse(_message.Message):
+    __slots__ = ["changed"]
+    CHANGED_FIELD_NUMBER: _ClassVar[int]
+    changed: bool
+    def __init__(self, changed: bool = ...) -> None: ...
+
+class ResetPackageRequest(_message.Message):
+    __slots__ = ["package"]
+    PACKAGE_FIELD_NUMBER: _ClassVar[int]
+    package: str
+    def __init__(self, package: _Optional[str] = ...) -> None: ...
+
+class ResetPackageResponse(_message.Message):
+    __slots__ = ["changed"]
+    CHANGED_FIELD_NUMBER: _ClassVar[int]
+    changed: bool
+    def __init__(self, changed: bool = ...) -> None: ...
+
+class RevokeRequest(_message.Message):
+    __slots__ = ["grant"]
+    GRANT_FIELD_NUMBER: _ClassVar[int]
+    grant: PackageGrant
+    def __init__(self, grant: _Optional[_Union[PackageGrant, _Mapping]] = ...) -> None: ...
+
+class RevokeResponse(_message.Message):
+    __slots__ = ["changed", "warnings"]
+    CHANGED_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    changed: bool
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, changed: bool = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class SetAdminRequest(_message.Message):
+    __slots__ = ["admin", "username"]
+    ADMIN_FIELD_NUMBER: _ClassVar[int]
+    USERNAME_FIELD_NUMBER: _ClassVar[int]
+    admin: bool
+    username: str
+    def __init__(self, username: _Optional[str] = ..., admin: bool = ...) -> None: ...
+
+class SetAdminResponse(_message.Message):
+    __slots__ = ["changed"]
+    CHANGED_FIELD_NUMBER: _ClassVar[int]
+    changed: bool
+    def __init__(self, changed: bool = ...) -> None: ...
+
+class SetPasswordRequest(_message.Message):
+    __slots__ = ["password", "username"]
+    PASSWORD_FIELD_NUMBER: _ClassVar[int]
+    USERNAME_FIELD_NUMBER: _ClassVar[int]
+    password: str
+    username: str
+    def __init__(self, username: _Optional[str] = ..., password: _Optional[str] = ...) -> None: ...
+
+class SetPasswordResponse(_message.Message):
+    __slots__ = []
+    def __init__(self) -> None: ...
+
+class SetRegistrationRequest(_message.Message):
+    __slots__ = ["enabled"]
+    ENABLED_FIELD_NUMBER: _ClassVar[int]
+    enabled: bool
+    def __init__(self, enabled: bool = ...) -> None: ...
+
+class SetRegistrationResponse(_message.Message):
+    __slots__ = ["changed"]
+    CHANGED_FIELD_NUMBER: _ClassVar[int]
+    changed: bool
+    def __init__(self, changed: bool = ...) -> None: ...
+
+class Subject(_message.Message):
+    __slots__ = ["group", "user"]
+    GROUP_FIELD_NUMBER: _ClassVar[int]
+    USER_FIELD_NUMBER: _ClassVar[int]
+    group: str
+    user: str
+    def __init__(self, user: _Optional[str] = ..., group: _Optional[str] = ...) -> None: ...
+
+class User(_message.Message):
+    __slots__ = ["admin", "groups", "pending", "username"]
+    ADMIN_FIELD_NUMBER: _ClassVar[int]
+    GROUPS_FIELD_NUMBER: _ClassVar[int]
+    PENDING_FIELD_NUMBER: _ClassVar[int]
+    USERNAME_FIELD_NUMBER: _ClassVar[int]
+    admin: bool
+    groups: _containers.RepeatedScalarFieldContainer[str]
+    pending: bool
+    username: str
+    def __init__(self, username: _Optional[str] = ..., admin: bool = ..., pending: bool = ..., groups: _Optional[_Iterable[str]] = ...) -> None: ...
