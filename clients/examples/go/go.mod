@@ -1,0 +1,3 @@
+module pkgauth-example
+
+go 1.19
