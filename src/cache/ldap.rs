@@ -1,18 +1,123 @@
 //! An LDAP directory behind its caches.
 
-use std::sync::Arc;
+use std::{
+    sync::{
+        Arc, Weak,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+    time::Duration,
+};
 
-use super::Logins;
+use async_trait::async_trait;
+
+use super::{Attempt, Lifetimes, Logins, Lookup, Validity};
 use crate::{
-    backend::{BackendHealth, Directory},
+    backend::{
+        Account, BackendError, BackendHealth, Directory,
+        ldap::{Client, User, can_be_a_password, fold},
+    },
     config::ldap::LdapSettings,
 };
 
-/// Contacts nothing. An error is about the settings.
+const CAPACITY: u64 = 50_000;
+/// A new colleague tries again at once.
+const UNKNOWN_USER_TIME: Duration = Duration::from_secs(5);
+const PROBE_WHILE_UP: Duration = Duration::from_secs(5);
+const PROBE_WHILE_DOWN: Duration = Duration::from_secs(2);
+
+/// Returns without waiting for the directory. An error is about the settings.
 pub fn open(
-    _settings: LdapSettings,
-    _logins: Arc<Logins>,
-    _health: Arc<BackendHealth>,
+    settings: LdapSettings,
+    logins: Arc<Logins>,
+    health: Arc<BackendHealth>,
 ) -> Result<Arc<dyn Directory>, String> {
-    Err("this backend is not built in".into())
+    let found = settings.cache_time;
+    let lifetimes = Lifetimes { found, absent: found.min(UNKNOWN_USER_TIME) };
+    let directory = Arc::new(CachedLdap {
+        password_time: settings.password_cache_time,
+        client: Client::new(settings, health)?,
+        users: Lookup::new("ldap_users", CAPACITY, lifetimes),
+        serial: AtomicU64::new(0),
+        logins,
+    });
+    tokio::spawn(keep_probing(Arc::downgrade(&directory)));
+    Ok(directory)
+}
+
+async fn keep_probing(directory: Weak<CachedLdap>) {
+    loop {
+        let Some(directory) = directory.upgrade() else { return };
+        let up = directory.client.probe().await.is_ok();
+        drop(directory);
+        tokio::time::sleep(if up { PROBE_WHILE_UP } else { PROBE_WHILE_DOWN }).await;
+    }
+}
+
+struct CachedLdap {
+    client: Client,
+    users: Lookup<Arc<Fetched>>,
+    serial: AtomicU64,
+    logins: Arc<Logins>,
+    password_time: Duration,
+}
+
+struct Fetched {
+    user: User,
+    /// A password is remembered for one serial number, so it is forgotten with the entry.
+    serial: u64,
+}
+
+impl CachedLdap {
+    async fn spelled(&self, username: &str) -> Result<Option<Arc<Fetched>>, BackendError> {
+        let fetch = || async {
+            let user = self.client.user(username).await?;
+            Ok(user
+                .map(|user| Arc::new(Fetched { user, serial: self.serial.fetch_add(1, Relaxed) })))
+        };
+        self.users.get(username, fetch).await
+    }
+
+    /// All spellings share the entry of the directory's own, and so one remembered password.
+    async fn entry(&self, username: &str) -> Result<Option<Arc<Fetched>>, BackendError> {
+        let Some(typed) = self.spelled(username).await? else { return Ok(None) };
+        let name = &typed.user.account.identity.name;
+        let entry = match **name == *username {
+            true => Some(typed),
+            // The name must lead back to the same entry, or this one would take another's grants.
+            false => self.spelled(name).await?.filter(|own| own.user.dn == typed.user.dn),
+        };
+        Ok(entry.filter(|entry| !entry.user.has_expired()))
+    }
+}
+
+#[async_trait]
+impl Directory for CachedLdap {
+    fn owns(&self, username: &str) -> bool {
+        !self.client.is_local(username)
+    }
+
+    async fn login(&self, username: &str, password: &str) -> Result<Option<Account>, BackendError> {
+        if !can_be_a_password(password) {
+            return Ok(None);
+        }
+        let Some(entry) = self.entry(username).await? else { return Ok(None) };
+        let Fetched { user, serial } = &*entry;
+        let validity = Validity::Directory { ttl: self.password_time, generation: *serial };
+        let attempt = Attempt { username: &user.account.identity.name, password, validity };
+        let verify = || async { Ok(self.client.verify(user, password).await?) };
+        Ok(self.logins.check(attempt, verify).await?.then(|| user.account.clone()))
+    }
+
+    async fn find(&self, username: &str) -> Result<Option<Account>, BackendError> {
+        Ok(self.entry(username).await?.map(|entry| entry.user.account.clone()))
+    }
+
+    fn invalidate(&self, username: Option<&str>) {
+        let folded = username.map(fold);
+        self.users.invalidate(|key, entry| {
+            folded
+                .as_ref()
+                .is_none_or(|name| entry.user.aliases.contains(name) || fold(key) == *name)
+        });
+    }
 }

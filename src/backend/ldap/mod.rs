@@ -1,1 +1,106 @@
-//! LDAP and Active Directory.
+//! LDAP and Active Directory. `cache::ldap` puts the caches in front of it.
+
+mod connection;
+mod diagnose;
+mod entry;
+mod fault;
+mod groups;
+mod names;
+mod pool;
+mod servers;
+mod users;
+
+use std::{collections::BTreeSet, sync::Arc};
+
+pub use self::{
+    diagnose::{Finding, Step},
+    fault::Fault,
+    names::fold,
+    users::User,
+};
+use self::{servers::Servers, users::Search};
+use super::BackendHealth;
+use crate::{
+    config::ldap::{Admins, GroupSearch, LdapSettings, UserSearch},
+    policy::Identity,
+};
+
+/// Asks the directory every time.
+pub struct Client {
+    servers: Servers,
+    users: UserSearch,
+    ignore_multiple_results: bool,
+    admins: Admins,
+    groups: Option<GroupSearch>,
+    /// The service account, if it may log in.
+    service_user: Option<User>,
+    local_users: BTreeSet<String>,
+    folded_local_users: BTreeSet<String>,
+}
+
+impl Client {
+    /// Contacts nothing. An error is about the settings.
+    pub fn new(settings: LdapSettings, health: Arc<BackendHealth>) -> Result<Self, String> {
+        Ok(Self {
+            service_user: settings.service.as_ref().and_then(User::of_service),
+            servers: Servers::new(settings.transport, settings.service, health)?,
+            users: settings.users,
+            ignore_multiple_results: settings.ignore_multiple_results,
+            admins: settings.admins,
+            groups: settings.groups,
+            folded_local_users: settings.local_users.iter().map(|name| fold(name)).collect(),
+            local_users: settings.local_users,
+        })
+    }
+
+    pub fn is_local(&self, username: &str) -> bool {
+        self.local_users.contains(username)
+    }
+
+    /// `None` for an unknown or disabled user.
+    ///
+    /// Groups and admin status come only with the directory's own spelling of the name: anyone
+    /// can make up other spellings, so those must stay cheap to find and to keep.
+    pub async fn user(&self, username: &str) -> Result<Option<User>, Fault> {
+        if let Some(service) = self.service_user_named(username) {
+            return Ok(Some(service.clone()));
+        }
+        let Search::Found(entry, name) = self.search_user(username).await? else { return Ok(None) };
+        let mut identity = Identity { name, admin: false, groups: Arc::default() };
+        if *identity.name == *username {
+            let groups = self.groups_of(&entry, username).await?;
+            identity.admin = self.admin_by(&entry, &groups).await?.is_some();
+            identity.groups = groups::names(&groups).into();
+        }
+        Ok(Some(self.user_of(&entry, identity)))
+    }
+
+    /// Binds as the user, on a connection that never searches.
+    pub async fn verify(&self, user: &User, password: &str) -> Result<bool, Fault> {
+        if !can_be_a_password(password) {
+            return Ok(false);
+        }
+        self.servers.bind(user.home, &user.dn, password).await
+    }
+
+    /// Checks that a server answers, and goes back to the preferred one if it can.
+    pub async fn probe(&self) -> Result<(), Fault> {
+        let base = match &self.users {
+            UserSearch::Filter { base, .. } => base,
+            UserSearch::Dn(_) => "",
+        };
+        self.servers.probe(base).await
+    }
+
+    fn service_user_named(&self, username: &str) -> Option<&User> {
+        self.service_user.as_ref().filter(|service| *service.account.identity.name == *username)
+    }
+}
+
+/// A bind with an empty password succeeds, as nobody. Some servers end a password at a NUL.
+pub fn can_be_a_password(password: &str) -> bool {
+    !password.is_empty() && !password.contains('\0')
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,177 @@
+//! One connection, and the two operations that are made on it.
+
+use std::sync::Arc;
+
+use ldap3::{
+    Ldap, LdapConnAsync, LdapConnSettings, LdapError,
+    controls::{Control, ControlType, PagedResults},
+};
+use rustls::{ClientConfig, RootCertStore};
+use secrecy::ExposeSecret;
+use tokio_util::task::AbortOnDropHandle;
+
+use super::{
+    entry::{self, Entry, Query, Results},
+    fault::{Fault, code},
+};
+use crate::config::ldap::{Endpoint, ServiceAccount, Trust};
+
+/// Below the size limits of OpenLDAP (500) and Active Directory (1,000).
+const PAGE_SIZE: i32 = 250;
+pub const MOST_ENTRIES: usize = 10_000;
+
+/// `None` verifies nothing.
+pub type Tls = Option<Arc<ClientConfig>>;
+
+pub fn tls(trust: Trust) -> Result<Tls, String> {
+    let roots = match trust {
+        Trust::Anyone => return Ok(None),
+        Trust::Only(roots) => roots,
+        Trust::System => {
+            let mut roots = RootCertStore::empty();
+            roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+            roots
+        }
+    };
+    let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
+    let builder = ClientConfig::builder_with_provider(provider)
+        .with_safe_default_protocol_versions()
+        .map_err(|error| format!("auth.ldap.url: cannot set up TLS: {error}"))?;
+    Ok(Some(Arc::new(builder.with_root_certificates(roots).with_no_client_auth())))
+}
+
+pub enum Failure {
+    /// The connection is lost. A new one may work.
+    Broken(Fault),
+    Refused(Fault),
+}
+
+impl From<Failure> for Fault {
+    fn from((Failure::Broken(fault) | Failure::Refused(fault)): Failure) -> Self {
+        fault
+    }
+}
+
+impl From<LdapError> for Failure {
+    fn from(error: LdapError) -> Self {
+        Self::Broken(match error {
+            LdapError::Io { source } => {
+                match source.get_ref().and_then(|cause| cause.downcast_ref()) {
+                    Some(rustls::Error::InvalidCertificate(why)) => Fault::new(
+                        "auth.ldap.ca_file",
+                        format!("the server's certificate is not accepted: {why}"),
+                    ),
+                    _ => Fault::new("auth.ldap.url", source),
+                }
+            }
+            LdapError::LdapResult { result } => {
+                Fault::refused("StartTLS", &result, "auth.ldap.start_tls")
+            }
+            LdapError::OpSend { .. } | LdapError::ResultRecv { .. } | LdapError::EndOfStream => {
+                Fault::new("auth.ldap.url", "the connection ended before the answer came")
+            }
+            other => Fault::new("auth.ldap.url", other),
+        })
+    }
+}
+
+pub fn malformed() -> Failure {
+    Failure::Broken(Fault::new("auth.ldap.url", "the answer is not valid LDAP"))
+}
+
+/// Dropping it closes it, so an operation that is given up leaves no reply for the next one.
+pub struct Connection {
+    ldap: Ldap,
+    _driver: AbortOnDropHandle<ldap3::result::Result<()>>,
+}
+
+impl Connection {
+    pub async fn open(endpoint: &Endpoint, tls: &Tls) -> Result<Self, Failure> {
+        let settings = LdapConnSettings::new().set_starttls(endpoint.start_tls);
+        let settings = match tls {
+            Some(config) => settings.set_config(config.clone()),
+            None => settings.set_no_tls_verify(true),
+        };
+        let (driver, ldap) = LdapConnAsync::from_url_with_settings(settings, &endpoint.url).await?;
+        Ok(Self { ldap, _driver: AbortOnDropHandle::new(tokio::spawn(driver.drive())) })
+    }
+
+    pub async fn bind_service(&mut self, service: &ServiceAccount) -> Result<(), Failure> {
+        let result = self.ldap.simple_bind(&service.dn, service.password.expose_secret()).await?;
+        let setting = match result.rc {
+            code::SUCCESS => return Ok(()),
+            code::INVALID_CREDENTIALS => "auth.ldap.service_dn and auth.ldap.service_password",
+            _ => "auth.ldap.service_dn",
+        };
+        Err(Failure::Refused(Fault::refused("the service account's bind", &result, setting)))
+    }
+
+    /// Only a code that is about the account counts as a wrong password.
+    pub async fn bind_user(&mut self, dn: &str, password: &str) -> Result<bool, Failure> {
+        let result = self.ldap.simple_bind(dn, password).await?;
+        match result.rc {
+            code::SUCCESS => Ok(true),
+            // Besides the usual one: the entry has no password, is gone, or is locked out.
+            code::INVALID_CREDENTIALS
+            | code::INAPPROPRIATE_AUTHENTICATION
+            | code::NO_SUCH_OBJECT
+            | code::CONSTRAINT_VIOLATION => Ok(false),
+            _ => Err(Failure::Refused(Fault::refused("a user's bind", &result, "auth.ldap.url"))),
+        }
+    }
+
+    pub async fn search(&mut self, query: Query<'_>) -> Result<Results, Failure> {
+        let mut results = Results::default();
+        let mut cookie = Vec::new();
+        loop {
+            if query.paged {
+                self.ldap.with_controls(PagedResults { size: PAGE_SIZE, cookie });
+            }
+            cookie = self.search_page(query, &mut results).await?;
+            if cookie.is_empty() || !query.paged {
+                return Ok(results);
+            }
+        }
+    }
+
+    /// Returns the cookie that asks for the next page.
+    async fn search_page(
+        &mut self,
+        query: Query<'_>,
+        results: &mut Results,
+    ) -> Result<Vec<u8>, Failure> {
+        let attributes: Vec<String> = query.attributes.iter().map(|&name| name.into()).collect();
+        let mut stream =
+            self.ldap.streaming_search(query.base, query.scope, query.filter, attributes).await?;
+        while let Some(item) = stream.next().await? {
+            if item.is_ref() {
+                results.referrals.push(entry::decode_referral(item.0).ok_or_else(malformed)?);
+            } else if !item.is_intermediate() {
+                results.entries.push(Entry::decode(item.0).ok_or_else(malformed)?);
+            }
+            if results.entries.len() + results.referrals.len() > MOST_ENTRIES {
+                let message =
+                    format!("a search found more than the limit of {MOST_ENTRIES} entries");
+                return Err(Failure::Refused(Fault::new(query.setting, message)));
+            }
+        }
+        let result = stream.finish().await;
+        match result.rc {
+            code::SUCCESS => return next_cookie(&result.ctrls),
+            code::REFERRAL => results.referrals.push(result.refs),
+            code::NO_SUCH_OBJECT | code::INVALID_DN_SYNTAX => results.no_base = true,
+            code::SIZE_LIMIT_EXCEEDED if !results.entries.is_empty() => results.cut_short = true,
+            _ => return Err(Failure::Refused(Fault::refused("a search", &result, query.setting))),
+        }
+        Ok(Vec::new())
+    }
+}
+
+fn next_cookie(controls: &[Control]) -> Result<Vec<u8>, Failure> {
+    match controls.iter().find(|control| matches!(control.0, Some(ControlType::PagedResults))) {
+        Some(Control(_, raw)) => {
+            raw.val.as_deref().and_then(entry::decode_cookie).ok_or_else(malformed)
+        }
+        None => Ok(Vec::new()),
+    }
+}

@@ -1,0 +1,117 @@
+//! A user's groups, and whether they are an admin.
+
+use std::collections::HashSet;
+
+use ldap3::{Scope, ldap_escape};
+
+use super::{
+    Client,
+    connection::MOST_ENTRIES,
+    entry::{Entry, Query},
+    fault::Fault,
+    names::fold,
+    servers::Follow,
+};
+use crate::{
+    config::ldap::{Dn, GroupSearch},
+    policy::{AUTHENTICATED, EVERYONE, Name, check_account_name},
+};
+
+/// Names that mean something else in a grant or a `pypi.*` list.
+const RESERVED: [&str; 5] =
+    [EVERYONE, AUTHENTICATED, "admin", "system.everyone", "system.authenticated"];
+/// Members whose groups are asked for in one search.
+const MEMBERS_PER_SEARCH: usize = 50;
+
+impl Client {
+    pub(super) async fn groups_of(&self, user: &Entry, name: &str) -> Result<Vec<Dn>, Fault> {
+        let Some(search) = &self.groups else { return Ok(Vec::new()) };
+        let mut level = match &search.field {
+            Some(field) => {
+                let listed = user.values(field).filter_map(Dn::parse);
+                listed.filter(|group| group.is_within(&search.base)).collect()
+            }
+            None => self.groups_holding(search, &[&user.dn], name).await?,
+        };
+        let (mut groups, mut seen) = (Vec::new(), HashSet::new());
+        while !level.is_empty() {
+            // Groups may hold one another.
+            level.retain(|group| seen.insert(group.to_string()));
+            if seen.len() > MOST_ENTRIES {
+                let why = format!("the user is in more than the limit of {MOST_ENTRIES} groups");
+                return Err(Fault::new("auth.ldap.group_base_dn", why));
+            }
+            let mut above = Vec::new();
+            if search.nested {
+                let members: Vec<_> = level.iter().map(Dn::as_str).collect();
+                for members in members.chunks(MEMBERS_PER_SEARCH) {
+                    above.append(&mut self.groups_holding(search, members, name).await?);
+                }
+            }
+            groups.append(&mut level);
+            level = above;
+        }
+        Ok(groups)
+    }
+
+    /// `{username}` is always the user's: a group must not pass for a user of the same name.
+    async fn groups_holding(
+        &self,
+        search: &GroupSearch,
+        members: &[&str],
+        username: &str,
+    ) -> Result<Vec<Dn>, Fault> {
+        const BASE: &str = "auth.ldap.group_base_dn";
+        let terms: String = members.iter().map(|dn| search.filter.fill(username, dn)).collect();
+        let filter = format!("(|{terms})");
+        let query = Query::at(search.base.as_str(), &filter, "auth.ldap.group_search_filter");
+        let query = Query { scope: Scope::Subtree, paged: true, ..query };
+        let results = self.servers.search(query, Follow::AllThatWork).await?;
+        if results.no_base {
+            let why = "the base of the groups does not exist, or the service account cannot see it";
+            return Err(Fault::new(BASE, why));
+        }
+        if results.cut_short {
+            let why = "the user's groups pass the server's size limit for the service account";
+            return Err(Fault::new(BASE, why));
+        }
+        Ok(results.entries.iter().filter_map(|group| Dn::parse(&group.dn)).collect())
+    }
+
+    /// The setting that makes the user an admin, if one does.
+    pub(super) async fn admin_by(
+        &self,
+        user: &Entry,
+        groups: &[Dn],
+    ) -> Result<Option<&'static str>, Fault> {
+        const GROUP: &str = "auth.ldap.admin_group_dn";
+        let mut values = self.admins.field.iter().flat_map(|field| user.values(field));
+        if values.any(|value| self.admins.values.iter().any(|wanted| is_same(value, wanted))) {
+            return Ok(Some("auth.ldap.admin_value"));
+        }
+        let Some(admins) = &self.admins.group else { return Ok(None) };
+        if groups.iter().any(|group| group.is(admins)) {
+            return Ok(Some(GROUP));
+        }
+        let filter = format!("(|(member={0})(uniqueMember={0}))", ldap_escape(&user.dn));
+        let query = Query::at(admins.as_str(), &filter, GROUP);
+        let results = self.servers.search(query, Follow::AllThatWork).await?;
+        Ok((!results.entries.is_empty()).then_some(GROUP))
+    }
+}
+
+fn is_same(value: &str, wanted: &str) -> bool {
+    let as_dns = || Some(Dn::of_value(wanted)?.is(&Dn::parse(value)?));
+    value == wanted || as_dns() == Some(true)
+}
+
+/// Sorted, and without those that could pass for something else.
+pub(super) fn names(groups: &[Dn]) -> Vec<Name> {
+    let usable =
+        |name: &&str| check_account_name(name).is_ok() && !RESERVED.contains(&&*fold(name));
+    let names = groups.iter().filter_map(Dn::first_value).filter(usable);
+    let mut names: Vec<_> = names.map(Name::from).collect();
+    names.sort();
+    names.dedup();
+    names
+}

@@ -1,0 +1,163 @@
+//! A bounded set of connections to one server.
+
+use std::{
+    panic::AssertUnwindSafe,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    time::Duration,
+};
+
+use futures_util::FutureExt;
+use tokio::{sync::Semaphore, time::Instant};
+
+use super::{
+    connection::{Connection, Failure, Tls, malformed},
+    entry::{Query, Results},
+    fault::Fault,
+};
+use crate::config::ldap::{Endpoint, ServiceAccount};
+
+const CONNECTIONS: usize = 8;
+/// A firewall forgets an idle connection without a word, and the next call on it would time out.
+const LONGEST_IDLE: Duration = Duration::from_secs(60);
+
+/// Something to do on a connection. It may be done again on another.
+pub trait Operation: Copy + Send + Sync {
+    type Output: Send;
+    /// It changes whom the connection acts for.
+    const BINDS: bool;
+
+    fn run(
+        self,
+        connection: &mut Connection,
+    ) -> impl Future<Output = Result<Self::Output, Failure>> + Send;
+}
+
+impl Operation for Query<'_> {
+    type Output = Results;
+    const BINDS: bool = false;
+
+    async fn run(self, connection: &mut Connection) -> Result<Results, Failure> {
+        connection.search(self).await
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Bind<'a> {
+    pub dn: &'a str,
+    pub password: &'a str,
+}
+
+impl Operation for Bind<'_> {
+    type Output = bool;
+    const BINDS: bool = true;
+
+    async fn run(self, connection: &mut Connection) -> Result<bool, Failure> {
+        connection.bind_user(self.dn, self.password).await
+    }
+}
+
+/// What all connections have in common.
+pub struct Dialer {
+    pub tls: Tls,
+    pub service: Option<ServiceAccount>,
+    pub timeout: Duration,
+}
+
+impl Dialer {
+    /// Ends `work` at the timeout, or if ldap3 panics, as it does on some malformed replies.
+    pub async fn bounded<T>(
+        &self,
+        work: impl Future<Output = Result<T, Failure>>,
+    ) -> Result<T, Fault> {
+        match tokio::time::timeout(self.timeout, AssertUnwindSafe(work).catch_unwind()).await {
+            Ok(outcome) => Ok(outcome.unwrap_or_else(|_| Err(malformed()))?),
+            Err(_) => Err(Fault::new(
+                "auth.ldap.url and auth.ldap.timeout",
+                format!("no answer within {}", humantime::format_duration(self.timeout)),
+            )),
+        }
+    }
+}
+
+pub struct Server {
+    pub endpoint: Endpoint,
+    pub dialer: Arc<Dialer>,
+    /// Apart from `binds`, so that a search never runs as a user.
+    searches: Pool,
+    binds: Pool,
+    failed_at: Mutex<Option<Instant>>,
+}
+
+struct Pool {
+    permits: Semaphore,
+    /// The most recently used is last.
+    idle: Mutex<Vec<(Instant, Connection)>>,
+}
+
+impl Pool {
+    fn new() -> Self {
+        Self { permits: Semaphore::new(CONNECTIONS), idle: Mutex::default() }
+    }
+
+    fn take(&self) -> Option<Connection> {
+        let mut idle = lock(&self.idle);
+        idle.retain(|(since, _)| since.elapsed() < LONGEST_IDLE);
+        idle.pop().map(|(_, connection)| connection)
+    }
+
+    async fn run_on<O: Operation>(
+        &self,
+        mut connection: Connection,
+        operation: O,
+    ) -> Result<O::Output, Failure> {
+        let output = operation.run(&mut connection).await?;
+        lock(&self.idle).push((Instant::now(), connection));
+        Ok(output)
+    }
+}
+
+impl Server {
+    pub fn new(endpoint: Endpoint, dialer: Arc<Dialer>) -> Self {
+        let (searches, binds) = (Pool::new(), Pool::new());
+        Self { endpoint, dialer, searches, binds, failed_at: Mutex::default() }
+    }
+
+    /// The timeout covers waiting for a connection, opening it, and the operation.
+    pub async fn run<O: Operation>(&self, operation: O) -> Result<O::Output, Fault> {
+        let outcome = self.dialer.bounded(self.run_pooled(operation)).await;
+        *lock(&self.failed_at) = outcome.is_err().then(Instant::now);
+        if outcome.is_err() {
+            // The others have probably gone the same way, and each would cost a timeout.
+            lock(&self.searches.idle).clear();
+            lock(&self.binds.idle).clear();
+        }
+        outcome.map_err(|fault| fault.at(&self.endpoint))
+    }
+
+    /// Whether the last call failed, and did so within `span`.
+    pub fn failed_within(&self, span: Duration) -> bool {
+        lock(&self.failed_at).is_some_and(|at| at.elapsed() < span)
+    }
+
+    async fn run_pooled<O: Operation>(&self, operation: O) -> Result<O::Output, Failure> {
+        let pool = if O::BINDS { &self.binds } else { &self.searches };
+        // The semaphore is never closed, so this holds a permit.
+        let _permit = pool.permits.acquire().await;
+        if let Some(connection) = pool.take() {
+            match pool.run_on(connection, operation).await {
+                // The server may have closed it while it was idle.
+                Err(Failure::Broken(_)) => {}
+                outcome => return outcome,
+            }
+        }
+        let mut connection = Connection::open(&self.endpoint, &self.dialer.tls).await?;
+        if let Some(service) = self.dialer.service.as_ref().filter(|_| !O::BINDS) {
+            connection.bind_service(service).await?;
+        }
+        pool.run_on(connection, operation).await
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

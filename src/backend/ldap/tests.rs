@@ -1,0 +1,69 @@
+use ldap3::asn1::parse_tag;
+
+use super::{
+    entry::{Entry, decode_cookie},
+    fold, groups,
+    names::spelling,
+    users::disabled_by,
+};
+use crate::config::ldap::Dn;
+
+fn entry(attribute: &str, value: &str) -> Entry {
+    let attributes = vec![(attribute.to_owned(), vec![value.into()])];
+    Entry { dn: "uid=ann,dc=x".into(), attributes, home: None }
+}
+
+#[test]
+fn spellings_that_a_directory_takes_for_one_name_fold_alike() {
+    for name in ["BUILD  Boss", " build boss ", "ｂuild\u{A0}boß", "bu\u{200B}ild boss"] {
+        assert_eq!(fold(name), "build boss");
+    }
+    assert_eq!(fold("zoe\u{308}"), fold("ZOË"));
+    assert_ne!(fold("build-boss"), fold("build boss"));
+}
+
+#[test]
+fn a_name_is_never_guessed_among_several() {
+    let names = ["Ann".to_owned(), "root".to_owned()];
+    assert_eq!(spelling("ANN", &names, 1), "Ann");
+    assert_eq!(spelling("änn", &names, 1), "änn");
+    assert_eq!(spelling("änn", &names[..1], 1), "Ann");
+    assert_eq!(spelling("änn", &names[1..], 2), "änn");
+}
+
+#[test]
+fn each_directorys_mark_of_a_disabled_account_is_read() {
+    for (attribute, off, on) in [
+        ("userAccountControl", "66050", "66048"),
+        ("userAccountControl", "unreadable", "512"),
+        ("accountExpires", "1", "0"),
+        ("accountExpires", "132000000000000000", "9223372036854775807"),
+        ("pwdAccountLockedTime", "000001010000Z", "20200101000000Z"),
+        ("nsAccountLock", "TRUE", "false"),
+    ] {
+        assert_eq!(disabled_by(&entry(&attribute.to_lowercase(), off)), Some(attribute));
+        assert_eq!(disabled_by(&entry(attribute, on)), None);
+    }
+}
+
+#[test]
+fn group_names_are_sorted_and_never_reserved() {
+    let dns = ["cn=b", "cn=ADMIN", r"cn=admin\20", "cn=group:b", "cn=", "o=x+cn=a", "cn=b,o=x"];
+    let names = groups::names(&dns.map(|dn| Dn::parse(dn).unwrap()));
+    assert_eq!(names, ["a".into(), "b".into()]);
+}
+
+#[test]
+fn an_attribute_sent_in_ranges_is_noticed() {
+    assert_eq!(entry("memberOf;range=0-1499", "cn=a").partial_attribute(), Some("memberOf"));
+    assert_eq!(entry("memberOf", "cn=a").partial_attribute(), None);
+}
+
+#[test]
+fn a_malformed_reply_is_not_decoded() {
+    let decode = |bytes: &[u8]| Entry::decode(parse_tag(bytes).unwrap().1).map(|entry| entry.dn);
+    assert_eq!(decode(b"\x64\x07\x04\x03a=b\x30\x00").as_deref(), Some("a=b"));
+    assert_eq!(decode(b"\x64\x05\x04\x01\xFF\x30\x00"), None);
+    assert_eq!(decode(b"\x64\x00"), None);
+    assert_eq!(decode_cookie(b"\x30\x00"), None);
+}

@@ -1,0 +1,202 @@
+//! Finds a user's entry, and reads what it says about the account.
+
+use std::{
+    sync::Arc,
+    time::{Duration, SystemTime, UNIX_EPOCH},
+};
+
+use ldap3::Scope;
+
+use super::{
+    Client,
+    entry::{ANY_ENTRY, Entry, Query, Results},
+    fault::Fault,
+    names::{self, fold},
+    servers::Follow,
+};
+use crate::{
+    backend::Account,
+    config::ldap::{NameTerm, ServiceAccount, UserSearch},
+    policy::{Identity, Name},
+};
+
+/// A server passes over those that it does not know.
+const ACCOUNT_ATTRIBUTES: [&str; 6] = [
+    "entryUUID",
+    "objectGUID",
+    "userAccountControl",
+    "accountExpires",
+    "pwdAccountLockedTime",
+    "nsAccountLock",
+];
+const ACCOUNTDISABLE: i64 = 2;
+/// ppolicy's lock by an administrator. A lock after wrong passwords does not disable an account,
+/// or anyone could end its tokens.
+const PERMANENT_LOCK: &str = "000001010000";
+/// Active Directory counts from 1601.
+const SECONDS_BEFORE_1970: u64 = 11_644_473_600;
+const TICKS_PER_SECOND: u64 = 10_000_000;
+
+#[derive(Debug, Clone)]
+pub struct User {
+    pub account: Account,
+    pub dn: String,
+    /// Every name that finds this entry, folded.
+    pub aliases: Vec<String>,
+    expires: Option<SystemTime>,
+    /// The server that a referral led to, if one did.
+    pub(super) home: Option<usize>,
+}
+
+impl User {
+    pub(super) fn of_service(service: &ServiceAccount) -> Option<Self> {
+        let name = service.username.as_deref()?;
+        let identity = Identity { name: name.into(), admin: true, groups: Arc::default() };
+        Some(Self {
+            account: Account { identity, mark: service.dn.as_str().into() },
+            dn: service.dn.clone(),
+            aliases: vec![fold(name)],
+            expires: None,
+            home: None,
+        })
+    }
+
+    pub fn has_expired(&self) -> bool {
+        self.expires.is_some_and(is_past)
+    }
+}
+
+pub(super) enum Search {
+    Found(Entry, Name),
+    /// Says why, for `pkgauth ldap test`.
+    Nobody(Fault),
+}
+
+impl Client {
+    pub(super) async fn search_user(&self, username: &str) -> Result<Search, Fault> {
+        let nobody = |setting, why: &str| Ok(Search::Nobody(Fault::new(setting, why)));
+        if fold(username).is_empty() || username.contains(char::is_control) {
+            return nobody(self.user_setting(), "the name is empty or has a control character");
+        }
+        if self.folded_local_users.contains(&fold(username)) {
+            return nobody("auth.ldap.local_users", "the name belongs to a local account");
+        }
+        let results = self.query_user(username).await?;
+        if results.entries.len() > 1 || results.cut_short {
+            let entries: Vec<_> = results.entries.iter().take(5).map(|entry| &entry.dn).collect();
+            tracing::warn!(?entries, "more than one LDAP entry matches a username");
+            if !self.ignore_multiple_results {
+                return Err(Fault::new(
+                    self.user_setting(),
+                    "more than one entry matches the name",
+                ));
+            }
+        }
+        let why_absent = self.why_absent(&results);
+        // A bind with an empty DN is anonymous.
+        let entry = results.entries.into_iter().next().filter(|entry| !entry.dn.is_empty());
+        let Some(entry) = entry else { return Ok(Search::Nobody(why_absent)) };
+        if let Some(attribute) = entry.partial_attribute() {
+            let why = format!("the user has too many values of {attribute:?} to read at once");
+            return Err(Fault::new("auth.ldap.group_field and auth.ldap.admin_field", why));
+        }
+        if let Some(attribute) = disabled_by(&entry) {
+            let why = format!("{} is disabled or has expired", entry.dn);
+            return nobody(attribute, &why);
+        }
+        let usernames = names::usernames(&entry, self.name_terms());
+        let name = names::spelling(username, &usernames, self.name_terms().len());
+        if self.folded_local_users.contains(&fold(name)) {
+            return nobody("auth.ldap.local_users", "the entry has the name of a local account");
+        }
+        if self.service_user_named(name).is_some() {
+            return nobody(
+                "auth.ldap.service_username",
+                "the entry has the service account's name",
+            );
+        }
+        Ok(Search::Found(entry, name.into()))
+    }
+
+    pub(super) fn user_of(&self, entry: &Entry, identity: Identity) -> User {
+        let uuid = entry.values("entryUUID").next().map(str::to_owned);
+        let mark = uuid.or_else(|| entry.bytes("objectGUID").next().map(hex::encode));
+        let usernames = names::usernames(entry, self.name_terms());
+        let aliases = usernames.iter().map(String::as_str).chain([&*identity.name]).map(fold);
+        User {
+            aliases: aliases.collect(),
+            account: Account { identity, mark: mark.as_deref().unwrap_or(&entry.dn).into() },
+            dn: entry.dn.clone(),
+            expires: expiry(entry),
+            home: entry.home,
+        }
+    }
+
+    async fn query_user(&self, username: &str) -> Result<Results, Fault> {
+        let mut attributes = ACCOUNT_ATTRIBUTES.to_vec();
+        attributes.extend(self.name_terms().iter().map(|term| term.attribute.as_str()));
+        attributes.extend(self.admins.field.as_deref());
+        attributes.extend(self.groups.as_ref().and_then(|groups| groups.field.as_deref()));
+        attributes.sort_unstable();
+        attributes.dedup();
+        let (base, scope, filter) = match &self.users {
+            UserSearch::Dn(dn) => (dn.fill(username, ""), Scope::Base, ANY_ENTRY.to_owned()),
+            UserSearch::Filter { base, filter } => {
+                (base.clone(), Scope::Subtree, filter.fill(username, ""))
+            }
+        };
+        let query = Query::at(&base, &filter, self.user_setting());
+        let query = Query { scope, attributes: &attributes, ..query };
+        self.servers.search(query, Follow::UntilFound).await
+    }
+
+    fn why_absent(&self, results: &Results) -> Fault {
+        if results.no_base && matches!(self.users, UserSearch::Filter { .. }) {
+            let why = "the base does not exist, or the service account cannot see it";
+            return Fault::new("auth.ldap.base_dn", why);
+        }
+        let referrals: Vec<_> = results.referrals.iter().flatten().take(5).collect();
+        let why = match referrals.is_empty() {
+            true => "no entry matches".to_owned(),
+            false => format!(
+                "no entry matches; these referrals were not followed (auth.ldap.referral_urls): \
+                 {referrals:?}"
+            ),
+        };
+        Fault::new(self.user_setting(), why)
+    }
+
+    fn name_terms(&self) -> &[NameTerm] {
+        let (UserSearch::Dn(template) | UserSearch::Filter { filter: template, .. }) = &self.users;
+        template.name_terms()
+    }
+
+    pub(super) fn user_setting(&self) -> &'static str {
+        match self.users {
+            UserSearch::Dn(_) => "auth.ldap.user_dn_format",
+            UserSearch::Filter { .. } => "auth.ldap.user_search_filter",
+        }
+    }
+}
+
+/// The attribute that says that the account may not be used.
+pub(super) fn disabled_by(entry: &Entry) -> Option<&'static str> {
+    let says = |name, off: fn(&str) -> bool| entry.values(name).any(off).then_some(name);
+    says("userAccountControl", |flags| {
+        flags.parse().ok().is_none_or(|flags: i64| flags & ACCOUNTDISABLE != 0)
+    })
+    .or_else(|| says("pwdAccountLockedTime", |time| time.starts_with(PERMANENT_LOCK)))
+    .or_else(|| says("nsAccountLock", |locked| locked.eq_ignore_ascii_case("true")))
+    .or_else(|| expiry(entry).is_some_and(is_past).then_some("accountExpires"))
+}
+
+fn expiry(entry: &Entry) -> Option<SystemTime> {
+    let ticks: i64 = entry.values("accountExpires").next()?.parse().ok()?;
+    let ticks = u64::try_from(ticks).ok().filter(|_| ticks != 0 && ticks != i64::MAX)?;
+    let seconds = (ticks / TICKS_PER_SECOND).saturating_sub(SECONDS_BEFORE_1970);
+    UNIX_EPOCH.checked_add(Duration::from_secs(seconds))
+}
+
+fn is_past(time: SystemTime) -> bool {
+    time <= SystemTime::now()
+}
