@@ -43,7 +43,7 @@ index objectClass,uid,member,uniqueMember,memberUid eq
 overlay memberof
 overlay ppolicy
 access to attrs=userPassword by anonymous auth by * none
-access to * by dn.exact="{service}" read by anonymous {anonymous} by * none
+access to * by dn.exact="{service}" read by * {others}
 """
 
 
@@ -68,7 +68,7 @@ def _encoded(attributes):
 class OpenLDAP(Process):
     """`share(OpenLDAP({"ann": "pw"}, admins=["ann"]))`, then `daemon(server.settings())`.
 
-    Users can read nothing, so a search that runs as one finds nobody.
+    By default users can read nothing, so a search that runs as one finds nobody.
     """
 
     def __init__(self, users=None, admins=(), *, tls=None, anonymous=False, extra="", log=True):
@@ -87,7 +87,7 @@ class OpenLDAP(Process):
                 tls=f"TLSCertificateFile {tls.cert}\nTLSCertificateKeyFile {tls.key}"
                 if tls
                 else "",
-                anonymous="read" if anonymous else "auth",
+                others="read" if anonymous else "auth",
                 extra=extra,
                 folder=self.folder,
                 suffix=SUFFIX,
