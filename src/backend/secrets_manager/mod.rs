@@ -1,12 +1,202 @@
 //! The AWS Secrets Manager store.
 
-use super::Store;
-use crate::{config::secrets_manager::SecretsManagerSettings, policy::Naming};
+mod amend;
+mod client;
+mod document;
+mod failure;
+mod secret;
+
+use std::{sync::Arc, time::Duration};
+
+use async_trait::async_trait;
+use tokio::time::{Instant, sleep, timeout};
+
+use self::{
+    document::Document,
+    failure::Kind,
+    secret::{Secret, Swap, Version},
+};
+use super::{Applied, BackendError, EditError, Load, Store};
+use crate::{
+    config::secrets_manager::SecretsManagerSettings,
+    policy::{Accounts, Edit, Naming, Policy, PolicyBuilder},
+};
+
+/// AWS's limit on a secret's value.
+const SECRET_BYTES: usize = 65_536;
+/// How long an edit goes on trying while other writers come first.
+const CONFLICT_LIMIT: Duration = Duration::from_secs(15);
+const EDIT_LIMIT: Duration = Duration::from_secs(25);
+const FIRST_BACKOFF: Duration = Duration::from_millis(100);
+const LONGEST_BACKOFF: Duration = Duration::from_millis(800);
+/// For this long after a version is replaced, seeing it again means a stale read, not a rollback.
+const SETTLING_TIME: Duration = Duration::from_secs(5);
+const SETTLING_PAUSE: Duration = Duration::from_millis(250);
 
 /// Contacts nothing. An error is about the settings.
 pub async fn open(
-    _settings: SecretsManagerSettings,
-    _naming: Naming,
+    settings: SecretsManagerSettings,
+    naming: Naming,
 ) -> Result<Box<dyn Store>, String> {
-    Err("this backend is not built in".into())
+    let client = client::build(&settings).await?;
+    Ok(Box::new(SecretStore {
+        secret: Secret { client, id: settings.secret_id, kms_key_id: settings.kms_key_id },
+        poll_interval: settings.poll_interval,
+        version: None,
+        document: Document::default(),
+        policy: Arc::new(Policy::empty(naming)),
+        presence: Presence::Unknown,
+        replaced: Vec::new(),
+    }))
 }
+
+#[derive(PartialEq, Eq)]
+enum Presence {
+    Unknown,
+    NeverExisted,
+    HasExisted,
+}
+
+struct SecretStore {
+    secret: Secret,
+    poll_interval: Duration,
+    /// The version that `document` and `policy` come from.
+    version: Option<String>,
+    document: Document,
+    policy: Arc<Policy>,
+    presence: Presence,
+    /// Recent values of `version`, each with the time when it gave way.
+    replaced: Vec<(Option<String>, Instant)>,
+}
+
+#[async_trait]
+impl Store for SecretStore {
+    /// The jitter only shortens, so that the setting stays a bound.
+    fn poll_interval(&self) -> Duration {
+        self.poll_interval.mul_f64(rand::random_range(0.8..=1.0))
+    }
+
+    async fn load(&mut self, _: Load) -> Result<Arc<Policy>, BackendError> {
+        self.refresh().await?;
+        Ok(self.policy.clone())
+    }
+
+    async fn edit(&mut self, edit: &Edit, accounts: Accounts) -> Result<Applied, EditError> {
+        timeout(EDIT_LIMIT, self.commit(edit, accounts)).await.map_err(|_| {
+            BackendError::Unavailable(format!(
+                "the edit may or may not have been saved: Secrets Manager took over {EDIT_LIMIT:?}"
+            ))
+        })?
+    }
+}
+
+impl SecretStore {
+    async fn commit(&mut self, edit: &Edit, accounts: Accounts) -> Result<Applied, EditError> {
+        let (started, mut backoff) = (Instant::now(), FIRST_BACKOFF);
+        while started.elapsed() < CONFLICT_LIMIT {
+            self.refresh().await?;
+            let applied = Applied::plan(self.policy.clone(), edit, accounts)?;
+            if applied.changes.is_empty() {
+                return Ok(applied);
+            }
+            let (document, text) = rewrite(&self.document, &applied)?;
+            if let Swap::Done(version) = self.secret.swap(self.version.as_deref(), &text).await? {
+                self.advance(version, document, applied.after.clone());
+                return Ok(applied);
+            }
+            sleep(backoff.mul_f64(rand::random())).await;
+            backoff = LONGEST_BACKOFF.min(backoff * 2);
+        }
+        Err(EditError::Backend(BackendError::Busy(format!(
+            "other writers kept changing the secret {:?} for {CONFLICT_LIMIT:?}; try again",
+            self.secret.id
+        ))))
+    }
+
+    async fn refresh(&mut self) -> Result<(), BackendError> {
+        let Some(Version { id, text }) = self.read_settled().await? else {
+            return self.accept_absence();
+        };
+        self.presence = Presence::HasExisted;
+        if self.version.as_ref() == Some(&id) {
+            return Ok(());
+        }
+        let text = text.ok_or_else(|| "it is binary, not text".to_owned());
+        let (document, builder) =
+            text.and_then(|text| parse(&text, self.policy.naming())).map_err(|why| {
+                let secret = &self.secret.id;
+                BackendError::Unavailable(format!("the secret {secret:?} is not a policy: {why}"))
+            })?;
+        for warning in builder.warnings() {
+            tracing::warn!(secret = self.secret.id, "{warning}");
+        }
+        self.advance(id, document, Arc::new(builder.build()));
+        Ok(())
+    }
+
+    /// Reads are eventually consistent, and a stale one would bring back what was just revoked.
+    async fn read_settled(&mut self) -> Result<Option<Version>, BackendError> {
+        loop {
+            let asked = Instant::now();
+            let current = self.secret.current().await.inspect_err(|failure| {
+                if failure.kind == Kind::InvalidState {
+                    self.presence = Presence::HasExisted;
+                }
+            })?;
+            self.replaced.retain(|(_, at)| asked < *at + SETTLING_TIME);
+            let id = current.as_ref().map(|version| &version.id);
+            if self.replaced.iter().all(|(old, _)| old.as_ref() != id) {
+                return Ok(current);
+            }
+            sleep(SETTLING_PAUSE).await;
+        }
+    }
+
+    fn accept_absence(&mut self) -> Result<(), BackendError> {
+        let secret = &self.secret.id;
+        match self.presence {
+            Presence::HasExisted => {
+                return Err(BackendError::Unavailable(format!(
+                    "the secret {secret:?} has vanished; restore it, or restart pkgauth to begin \
+                     with an empty policy"
+                )));
+            }
+            Presence::Unknown => tracing::warn!(
+                secret,
+                "the secret does not exist, so the policy is empty; the first edit creates it"
+            ),
+            Presence::NeverExisted => {}
+        }
+        self.presence = Presence::NeverExisted;
+        Ok(())
+    }
+
+    fn advance(&mut self, version: String, document: Document, policy: Arc<Policy>) {
+        self.replaced.push((self.version.replace(version), Instant::now()));
+        (self.document, self.policy, self.presence) = (document, policy, Presence::HasExisted);
+    }
+}
+
+fn parse(text: &str, naming: Naming) -> Result<(Document, PolicyBuilder), String> {
+    let (document, mut builder) = (Document::parse(text)?, PolicyBuilder::new(naming));
+    document.add_to(&mut builder)?;
+    Ok((document, builder))
+}
+
+/// The document after an edit, and its text.
+fn rewrite(document: &Document, applied: &Applied) -> Result<(Document, String), EditError> {
+    let mut document = document.clone();
+    let text = document.amend(&applied.changes, &applied.after).and_then(|()| document.to_json());
+    let text = text.map_err(EditError::DoesNotFit)?;
+    if text.len() > SECRET_BYTES {
+        return Err(EditError::DoesNotFit(format!(
+            "the policy would take {} bytes, and a secret holds at most {SECRET_BYTES}; remove \
+             pending users, tokens or grants, or move to pypi.auth = sql with export and import",
+            text.len()
+        )));
+    }
+    Ok((document, text))
+}
+
+#[cfg(test)]
+mod tests;
