@@ -1,0 +1,205 @@
+//! One request to the remote server, and its JSON reply.
+//!
+//! A URL may hold a password and a reply may echo it, so no error quotes either.
+
+use std::{sync::Arc, time::Duration};
+
+use base64::{Engine, engine::general_purpose::STANDARD};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use reqwest::{
+    Certificate, Client, RequestBuilder, Response, StatusCode,
+    header::{AUTHORIZATION, CONTENT_TYPE, HeaderMap, HeaderValue},
+    redirect,
+};
+use secrecy::{ExposeSecret, SecretString};
+use serde::de::DeserializeOwned;
+use tokio::{sync::Semaphore, time::timeout};
+
+use crate::{
+    backend::{BackendError, BackendHealth},
+    config::remote::{Endpoint, RemoteSettings},
+    text,
+};
+
+const REPLY_BYTES: usize = 16 * 1024 * 1024;
+const REQUESTS_AT_ONCE: usize = 32;
+/// What Python's `quote_plus` escapes.
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'_').remove(b'.').remove(b'-').remove(b'~');
+
+pub type Params<'a> = &'a [(&'a str, &'a str)];
+
+/// A kind of reply.
+pub trait Reply: DeserializeOwned {
+    /// Completes the sentence "the reply is not …".
+    const SHAPE: &'static str;
+}
+
+pub struct Http {
+    client: Client,
+    timeout: Duration,
+    turns: Semaphore,
+    health: Arc<BackendHealth>,
+}
+
+enum Failure {
+    Status(StatusCode),
+    Other(String),
+}
+
+impl Http {
+    pub fn new(settings: &RemoteSettings, health: Arc<BackendHealth>) -> Result<Self, String> {
+        let unusable = |error: reqwest::Error| {
+            format!("pkgauth.remote.ca_file: no usable certificates: {}", text::with_causes(&error))
+        };
+        let mut headers = HeaderMap::new();
+        if let Some((user, password)) = &settings.login {
+            headers.insert(AUTHORIZATION, basic(user, password)?);
+        }
+        let mut client = Client::builder()
+            .user_agent(concat!("pkgauth/", env!("CARGO_PKG_VERSION")))
+            .default_headers(headers)
+            .redirect(redirect::Policy::none())
+            .pool_idle_timeout(Duration::from_secs(30));
+        // Plain HTTP must work on a system that has no certificates.
+        if settings.authorities.is_some() || settings.endpoints.verify.url.scheme() == "http" {
+            let authorities = settings.authorities.iter().flatten();
+            let authorities = authorities.map(|der| Certificate::from_der(der).map_err(unusable));
+            client = client.tls_certs_only(authorities.collect::<Result<Vec<_>, _>>()?);
+        }
+        Ok(Self {
+            client: client.build().map_err(unusable)?,
+            timeout: settings.timeout,
+            turns: Semaphore::new(REQUESTS_AT_ONCE),
+            health,
+        })
+    }
+
+    pub async fn get<T: Reply>(
+        &self,
+        endpoint: &Endpoint,
+        params: Params<'_>,
+    ) -> Result<T, BackendError> {
+        self.observe(endpoint, self.call(|| self.query(endpoint, params)).await)
+    }
+
+    pub async fn post<T: Reply>(
+        &self,
+        endpoint: &Endpoint,
+        params: Params<'_>,
+    ) -> Result<T, BackendError> {
+        let request = || {
+            let request = self.client.post(endpoint.url.clone()).body(encode(params));
+            request.header(CONTENT_TYPE, "application/x-www-form-urlencoded")
+        };
+        self.observe(endpoint, self.call(request).await)
+    }
+
+    /// The inner error says that the server is well, but has no answer to such a request.
+    pub async fn get_if_offered<T: Reply>(
+        &self,
+        endpoint: &Endpoint,
+        params: Params<'_>,
+    ) -> Result<Result<T, BackendError>, BackendError> {
+        let outcome = match self.call(|| self.query(endpoint, params)).await {
+            Err(Failure::Status(status))
+                if matches!(status.as_u16(), 400 | 404 | 405 | 422 | 501) =>
+            {
+                Ok(Err(Failure::Status(status).at(endpoint)))
+            }
+            outcome => outcome.map(Ok),
+        };
+        self.observe(endpoint, outcome)
+    }
+
+    fn observe<T>(
+        &self,
+        endpoint: &Endpoint,
+        outcome: Result<T, Failure>,
+    ) -> Result<T, BackendError> {
+        self.health.observe(outcome.map_err(|failure| failure.at(endpoint)))
+    }
+
+    fn query(&self, endpoint: &Endpoint, params: Params<'_>) -> RequestBuilder {
+        let mut url = endpoint.url.clone();
+        if !params.is_empty() {
+            url.set_query(Some(&match endpoint.url.query() {
+                None | Some("") => encode(params),
+                Some(own) => format!("{own}&{}", encode(params)),
+            }));
+        }
+        self.client.get(url)
+    }
+
+    async fn call<T: Reply>(&self, request: impl Fn() -> RequestBuilder) -> Result<T, Failure> {
+        let exchange = async {
+            let _turn = self.turns.acquire().await;
+            let response = match request().send().await {
+                // The server may have closed an idle connection just as it was used again.
+                Err(error) if error.is_request() && !error.is_connect() => request().send().await,
+                sent => sent,
+            };
+            read(response?).await
+        };
+        let late = |_| Failure::Other(format!("no answer within {:?}", self.timeout));
+        // Boxed, to keep the futures of those who join several calls small.
+        let body = timeout(self.timeout, Box::pin(exchange)).await.map_err(late)??;
+        let json = body.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&body);
+        serde_json::from_slice(json)
+            .map_err(|_| Failure::Other(format!("the reply is not {} in JSON", T::SHAPE)))
+    }
+}
+
+async fn read(mut response: Response) -> Result<Vec<u8>, Failure> {
+    if !response.status().is_success() {
+        return Err(Failure::Status(response.status()));
+    }
+    let mut body = Vec::new();
+    while let Some(chunk) = response.chunk().await? {
+        if body.len() + chunk.len() > REPLY_BYTES {
+            let limit = REPLY_BYTES >> 20;
+            return Err(Failure::Other(format!("the reply is over the limit of {limit} MiB")));
+        }
+        body.extend_from_slice(&chunk);
+    }
+    Ok(body)
+}
+
+fn encode(params: Params<'_>) -> String {
+    let pairs = params.iter().map(|(name, value)| {
+        format!("{name}={}", utf8_percent_encode(value, ESCAPED)).replace("%20", "+")
+    });
+    pairs.collect::<Vec<_>>().join("&")
+}
+
+/// In Latin-1 where that is possible, as Python's `requests` sends it.
+fn basic(user: &str, password: &SecretString) -> Result<HeaderValue, String> {
+    let login = format!("{user}:{}", password.expose_secret());
+    let latin1: Result<Vec<u8>, _> = login.chars().map(u8::try_from).collect();
+    let encoded = STANDARD.encode(latin1.unwrap_or_else(|_| login.into_bytes()));
+    let mut header = HeaderValue::try_from(format!("Basic {encoded}"))
+        .map_err(|error| format!("auth.user: {error}"))?;
+    header.set_sensitive(true);
+    Ok(header)
+}
+
+impl Failure {
+    fn at(self, endpoint: &Endpoint) -> BackendError {
+        let cause = match self {
+            Self::Status(status) if status.is_redirection() => {
+                format!("HTTP {status} (redirects are not followed; set the final URL)")
+            }
+            Self::Status(status @ (StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN)) => {
+                format!("HTTP {status} (check auth.user and auth.password)")
+            }
+            Self::Status(status) => format!("HTTP {status}"),
+            Self::Other(cause) => cause,
+        };
+        BackendError::Unavailable(format!("the remote server failed at {}: {cause}", endpoint.key))
+    }
+}
+
+impl From<reqwest::Error> for Failure {
+    fn from(error: reqwest::Error) -> Self {
+        Self::Other(text::with_causes(&error.without_url()))
+    }
+}

@@ -1,0 +1,188 @@
+//! All that the server can list, and the names under which it keeps rules.
+
+use std::{
+    cmp::Reverse,
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
+
+use futures_util::{StreamExt, stream};
+
+use super::{
+    RemoteServer,
+    http::Reply,
+    reply::{PackageGrant, UserData},
+};
+use crate::{
+    backend::BackendError,
+    config::remote::Endpoint,
+    policy::{AUTHENTICATED, EVERYONE, Name, Naming, Policy, PolicyBuilder, User, is_namespace},
+};
+
+/// Leaves most of the connections to decisions.
+const REQUESTS_AT_ONCE: usize = 8;
+
+pub struct Survey {
+    /// Or the list that the server does not offer.
+    pub policy: Result<Arc<Policy>, BackendError>,
+    naming: Naming,
+    /// For each normalised pattern, the server's other spellings of it.
+    spellings: BTreeMap<Name, BTreeSet<String>>,
+    namespaces: BTreeSet<Name>,
+}
+
+impl Survey {
+    /// Takes the requests that PyPICloud's export does. `earlier` fills in for missing lists.
+    pub async fn take(
+        server: &RemoteServer,
+        naming: Naming,
+        earlier: Option<&Self>,
+    ) -> Result<Self, BackendError> {
+        let mut surveyor = Surveyor { server, builder: PolicyBuilder::new(naming), gap: None };
+        surveyor.list_users().await?;
+        surveyor.list_groups().await?;
+        let Surveyor { builder, gap, .. } = surveyor;
+
+        let mut spellings = builder.spellings().clone();
+        let policy = builder.build();
+        let patterns = policy.all_rules().map(|(pattern, _)| pattern);
+        let valid = |pattern: &&Name| is_namespace(pattern) && naming.pattern(pattern).is_ok();
+        let mut namespaces: BTreeSet<Name> = patterns.filter(valid).cloned().collect();
+        if let (Some(_), Some(earlier)) = (&gap, earlier) {
+            // A list that goes missing for a while must not open what it had closed.
+            for (pattern, known) in &earlier.spellings {
+                spellings.entry(pattern.clone()).or_default().extend(known.iter().cloned());
+            }
+            namespaces.extend(earlier.namespaces.iter().cloned());
+        }
+        let policy = gap.map_or_else(|| Ok(Arc::new(policy)), Err);
+        Ok(Self { policy, naming, spellings, namespaces })
+    }
+
+    /// The other spellings of a normalised package that are worth asking for.
+    ///
+    /// The usual ones are always among them: a rule may be newer than the survey, or for someone
+    /// whom the server does not list.
+    pub fn other_spellings(&self, package: &str) -> Vec<String> {
+        let mut spellings = self.spellings.get(package).cloned().unwrap_or_default();
+        if self.naming == Naming::Pypi {
+            let capitalised = self.policy.is_err().then(|| capitalise(package));
+            for name in [package].into_iter().chain(capitalised.as_deref()) {
+                spellings.extend(["-", "_", "."].map(|separator| name.replace('-', separator)));
+            }
+        }
+        spellings.remove(package);
+        spellings.into_iter().collect()
+    }
+
+    /// The namespaces that hold a normalised package, the longest first, each with its spellings.
+    ///
+    /// Only those that the server has listed: one that has none might take `*` for a wildcard.
+    pub fn namespaces_of(&self, package: &str) -> Vec<(Name, Vec<String>)> {
+        let holds = |pattern: &&Name| package.starts_with(pattern.trim_end_matches('*'));
+        let with_spellings = |pattern: &Name| {
+            let others = self.spellings.get(pattern).into_iter().flatten().cloned();
+            (pattern.clone(), others.chain([pattern.to_string()]).collect())
+        };
+        let mut found: Vec<_> = self.namespaces.iter().filter(holds).map(with_spellings).collect();
+        found.sort_by_key(|(pattern, _)| Reverse(pattern.len()));
+        found
+    }
+}
+
+/// `web-kit` as `Web-Kit`.
+fn capitalise(package: &str) -> String {
+    let mut name = String::with_capacity(package.len());
+    for character in package.chars() {
+        let first = name.is_empty() || name.ends_with('-');
+        name.push(if first { character.to_ascii_uppercase() } else { character });
+    }
+    name
+}
+
+struct Surveyor<'a> {
+    server: &'a RemoteServer,
+    builder: PolicyBuilder,
+    /// The first list that the server did not offer.
+    gap: Option<BackendError>,
+}
+
+impl Surveyor<'_> {
+    async fn list_users(&mut self) -> Result<(), BackendError> {
+        let endpoints = &self.server.endpoints;
+        let mut users = Vec::new();
+        for UserData { username, admin, .. } in self.list(&endpoints.user_data).await? {
+            self.builder.user(&username, User { password: Arc::default(), admin, pending: false });
+            users.push(username);
+        }
+        let add = |builder: &mut PolicyBuilder, user: &str, held: PackageGrant| {
+            builder.grant_user(&held.package, user, held.permissions.0);
+        };
+        self.list_each(&endpoints.user_package_permissions, "username", &users, add).await
+    }
+
+    async fn list_groups(&mut self) -> Result<(), BackendError> {
+        let endpoints = &self.server.endpoints;
+        let add = |builder: &mut PolicyBuilder, group: &str, held: PackageGrant| {
+            builder.grant_group(&held.package, group, held.permissions.0);
+        };
+        // PyPICloud never asks about these two, so a server that does not know them has no gap.
+        let users_gap = self.gap.take();
+        let automatic = [EVERYONE, AUTHENTICATED].map(str::to_owned);
+        self.list_each(&endpoints.group_package_permissions, "group", &automatic, add).await?;
+        let automatic_gap = std::mem::replace(&mut self.gap, users_gap);
+        if automatic_gap.is_some() && self.gap.is_some() {
+            // It serves only decisions, and may well crash if asked for groups with no username.
+            return Ok(());
+        }
+
+        let mut groups: Vec<String> = self.list(&endpoints.groups).await?;
+        groups.retain(|group| !automatic.contains(group));
+        groups.iter().for_each(|group| self.builder.group(group));
+        let join = |builder: &mut PolicyBuilder, group: &str, user: String| {
+            builder.member(group, &user);
+        };
+        self.list_each(&endpoints.group_members, "group", &groups, join).await?;
+        self.list_each(&endpoints.group_package_permissions, "group", &groups, add).await
+    }
+
+    async fn list<T>(&mut self, endpoint: &Endpoint) -> Result<Vec<T>, BackendError>
+    where
+        Vec<T>: Reply,
+    {
+        let offered = self.server.http.get_if_offered(endpoint, &[]).await?;
+        Ok(self.or_gap(offered))
+    }
+
+    /// Asks for a list about each name.
+    async fn list_each<T>(
+        &mut self,
+        endpoint: &Endpoint,
+        param: &str,
+        names: &[String],
+        add: impl Fn(&mut PolicyBuilder, &str, T),
+    ) -> Result<(), BackendError>
+    where
+        Vec<T>: Reply,
+    {
+        let http = &self.server.http;
+        let ask = |name: String| async move {
+            let offered = http.get_if_offered::<Vec<T>>(endpoint, &[(param, &name)]).await;
+            (name, offered)
+        };
+        let mut replies = stream::iter(names.to_vec()).map(ask).buffer_unordered(REQUESTS_AT_ONCE);
+        while let Some((name, offered)) = replies.next().await {
+            for item in self.or_gap(offered?) {
+                add(&mut self.builder, &name, item);
+            }
+        }
+        Ok(())
+    }
+
+    fn or_gap<T>(&mut self, offered: Result<Vec<T>, BackendError>) -> Vec<T> {
+        offered.unwrap_or_else(|gap| {
+            self.gap.get_or_insert(gap);
+            Vec::new()
+        })
+    }
+}
