@@ -191,10 +191,17 @@ impl LivePolicy {
         let mut store = acquire(store).await?;
         to_completion(async move {
             let read_at = Instant::now();
-            let applied = health.observe(match store.edit(&edit, accounts).await {
+            let answer = health.observe(match store.edit(&edit, accounts).await {
                 Err(EditError::Backend(error)) => Err(error),
                 answer => Ok(answer),
-            })??;
+            })?;
+            // The refusal may rest on another daemon's edit, which the caller should see too.
+            if let Err(EditError::Refused(_)) = answer
+                && let Ok(policy) = store.load(Load::IfChanged).await
+            {
+                live.publish(&policy, read_at);
+            }
+            let applied = answer?;
             live.publish(&applied.after, read_at);
             committed(&edit, &applied);
             Ok(applied)

@@ -24,6 +24,10 @@ pub struct PolicyBuilder {
 }
 
 impl PolicyBuilder {
+    /// The password of a row that the SQL store keeps only for its foreign keys. Such a row is no
+    /// user, even where PyPICloud has copied it into a dump.
+    pub const PLACEHOLDER_PASSWORD: &str = "!pkgauth-placeholder";
+
     pub fn new(naming: Naming) -> Self {
         Self { policy: Policy::empty(naming), ..Self::default() }
     }
@@ -38,8 +42,10 @@ impl PolicyBuilder {
     }
 
     pub fn user(&mut self, name: &str, user: User) {
-        let name = self.intern(name);
-        Arc::make_mut(&mut self.policy.users).insert(name, user);
+        if *user.password != *Self::PLACEHOLDER_PASSWORD {
+            let name = self.intern(name);
+            Arc::make_mut(&mut self.policy.users).insert(name, user);
+        }
     }
 
     pub fn group(&mut self, name: &str) {
@@ -51,8 +57,12 @@ impl PolicyBuilder {
 
     /// Also declares the group.
     pub fn member(&mut self, group: &str, user: &str) {
+        self.group(group);
+        self.membership(group, user);
+    }
+
+    pub fn membership(&mut self, group: &str, user: &str) {
         if !is_automatic_group(group) {
-            self.group(group);
             let (group, user) = (self.intern(group), self.intern(user));
             self.memberships.entry(user).or_default().push(group);
         }

@@ -48,15 +48,7 @@ impl Policy {
             changes.push(Change::Group { name: name.clone(), exists: next.groups.contains(name) });
         }
         compare(&self.memberships, &next.memberships, |user, _| {
-            let (old, new) = (self.groups_of(user), next.groups_of(user));
-            for (groups, others, member) in [(old, new, false), (new, old, true)] {
-                let differing = groups.iter().filter(|group| others.binary_search(group).is_err());
-                changes.extend(differing.map(|group| Change::Member {
-                    group: group.clone(),
-                    user: user.clone(),
-                    member,
-                }));
-            }
+            changes.extend(self.membership_changes(next, user));
         });
         for (old, new) in [(&self.packages, &next.packages), (&self.namespaces, &next.namespaces)] {
             compare(old, new, |pattern, rules| {
@@ -76,6 +68,22 @@ impl Policy {
             changes.push(Change::Registration(next.allow_register));
         }
         changes
+    }
+
+    /// What gives a user the groups that they have in `next`.
+    pub fn membership_changes(&self, next: &Self, user: &Name) -> Vec<Change> {
+        let (old, new) = (self.groups_of(user), next.groups_of(user));
+        [(old, new, false), (new, old, true)]
+            .into_iter()
+            .flat_map(move |(groups, others, member)| {
+                let differing = groups.iter().filter(|group| others.binary_search(group).is_err());
+                differing.map(move |group| Change::Member {
+                    group: group.clone(),
+                    user: user.clone(),
+                    member,
+                })
+            })
+            .collect()
     }
 
     /// This policy with changes that were validated elsewhere: the inverse of `changes_to`.

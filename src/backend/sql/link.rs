@@ -1,0 +1,169 @@
+//! The daemon's one connection: made when needed, and dropped at the first fault.
+
+use std::{fs::OpenOptions, io::ErrorKind, os::unix::fs::OpenOptionsExt, path::Path};
+
+use tokio::time::{Instant, timeout};
+
+use super::{
+    driver::{Driver, Visit},
+    failure::{Cause, Failure, Outcome},
+    statement::{Dialect, Statement},
+};
+use crate::config::{
+    Stamp,
+    sql::{Database, SqlSettings},
+};
+
+pub struct Link {
+    pub dialect: Dialect,
+    settings: SqlSettings,
+    session: Option<Session>,
+}
+
+struct Session {
+    driver: Driver,
+    opened: Instant,
+    /// The SQLite file's device and inode, which a restore from a backup may change.
+    file: Option<(u64, u64)>,
+    in_transaction: bool,
+}
+
+/// Equal marks mean that no other connection has written to a SQLite file in between.
+#[derive(PartialEq, Eq)]
+pub struct WriteMark(Instant, String);
+
+impl Link {
+    pub fn new(settings: SqlSettings) -> Self {
+        let dialect = match settings.database {
+            Database::Sqlite { .. } => Dialect::Sqlite,
+            Database::Postgres(_) => Dialect::Postgres,
+            Database::MySql(_) => Dialect::MySql,
+        };
+        Self { dialect, settings, session: None }
+    }
+
+    fn file(&self) -> Option<&Path> {
+        match &self.settings.database {
+            Database::Sqlite { path, .. } => Some(path),
+            _ => None,
+        }
+    }
+
+    fn file_identity(&self) -> Option<(u64, u64)> {
+        Some(Stamp::of(self.file()?)?.identity)
+    }
+
+    pub fn lacks_file(&self) -> bool {
+        self.file().is_some_and(|path| matches!(path.try_exists(), Ok(false)))
+    }
+
+    /// It will hold password hashes, so only its owner may read it.
+    pub fn create_file(&self) -> Outcome<()> {
+        let Database::Sqlite { path, read_only: false } = &self.settings.database else {
+            return Ok(());
+        };
+        match OpenOptions::new().write(true).create_new(true).mode(0o600).open(path) {
+            Err(error) if error.kind() != ErrorKind::AlreadyExists && !path.exists() => {
+                Err(Failure::other(format!("SQLite: cannot create {}: {error}", path.display())))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    async fn connect(&mut self) -> Outcome<()> {
+        let (dialect, file) = (self.dialect, self.file_identity());
+        let driver =
+            timeout(self.settings.connect_timeout, Driver::connect(&self.settings.database))
+                .await
+                .map_err(|_| {
+                    Failure::other(format!("{dialect}: the attempt to connect timed out"))
+                })?
+                .map_err(|error| {
+                    let message = Failure::of(dialect, &error).message;
+                    Failure::other(match self.file() {
+                        Some(path) => format!("{message}: {}", path.display()),
+                        None => message,
+                    })
+                })?;
+        self.session =
+            Some(Session { driver, opened: Instant::now(), file, in_transaction: false });
+        Ok(())
+    }
+
+    /// Runs a statement outside any transaction, on a new connection if the old one proves dead.
+    pub async fn ask(&mut self, statement: &Statement<'_>, visit: Visit<'_>) -> Outcome<()> {
+        let file = self.file_identity();
+        if self.session.as_ref().is_some_and(|old| old.in_transaction || old.file != file) {
+            self.close().await;
+        }
+        if self.session.is_some() {
+            match self.query(statement, visit).await {
+                Err(Failure { cause: Cause::Lost, .. }) => {}
+                outcome => return outcome,
+            }
+        }
+        self.connect().await?;
+        self.query(statement, visit).await
+    }
+
+    pub async fn begin(&mut self, sql: &'static str) -> Outcome<()> {
+        self.ask(&self.dialect.sql(sql), &mut |_| {}).await?;
+        self.session.iter_mut().for_each(|session| session.in_transaction = true);
+        Ok(())
+    }
+
+    pub async fn commit(&mut self) -> Outcome<()> {
+        self.execute(&self.dialect.sql("COMMIT")).await?;
+        self.session.iter_mut().for_each(|session| session.in_transaction = false);
+        Ok(())
+    }
+
+    /// Never reconnects, so no part of a transaction can run outside it.
+    pub async fn query(&mut self, statement: &Statement<'_>, visit: Visit<'_>) -> Outcome<()> {
+        let dialect = self.dialect;
+        // Taken, so that a call that is cut short leaves no half-used connection behind.
+        let Some(mut session) = self.session.take() else {
+            return Err(Failure::other(format!("{dialect}: the connection is closed")));
+        };
+        match session.driver.run(statement, visit).await {
+            Ok(()) => {
+                self.session = Some(session);
+                Ok(())
+            }
+            Err(None) => Err(Failure::other(format!("{dialect}: the database does not answer"))),
+            Err(Some(error)) => {
+                session.driver.close().await;
+                Err(Failure::of(dialect, &error))
+            }
+        }
+    }
+
+    pub async fn execute(&mut self, statement: &Statement<'_>) -> Outcome<()> {
+        self.query(statement, &mut |_| {}).await
+    }
+
+    /// `None` on other engines than SQLite.
+    pub async fn write_mark(&mut self) -> Outcome<Option<WriteMark>> {
+        let mut version = None;
+        if self.dialect == Dialect::Sqlite {
+            let pragma = self.dialect.sql("PRAGMA data_version");
+            self.query(&pragma, &mut |[number, ..]| version = Some(number.to_owned())).await?;
+        }
+        Ok(self.session.as_ref().zip(version).map(|(now, version)| WriteMark(now.opened, version)))
+    }
+
+    /// Ends a call to the store: rolls back what it left open, and retires an old connection.
+    pub async fn release(&mut self) {
+        let recycle = self.settings.recycle;
+        let is_old = |session: &Session| recycle.is_some_and(|age| session.opened.elapsed() >= age);
+        if self.session.as_ref().is_some_and(|session| session.in_transaction || is_old(session)) {
+            self.close().await;
+        }
+    }
+
+    async fn close(&mut self) {
+        if let Some(session) = self.session.take() {
+            session.driver.close().await;
+        }
+    }
+}

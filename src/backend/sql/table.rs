@@ -1,0 +1,171 @@
+//! The tables that hold the policy, seen as rows of text, and the keys that they are read by.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+
+use super::{failure::Outcome, link::Link};
+use crate::policy::Name;
+
+/// Well within every engine's limit on parameters.
+const NAMES_PER_SELECT: usize = 500;
+pub const ALLOW_REGISTER: &str = "allow_register";
+
+/// What a key names. The serialised form is stored in the log.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    /// A user's row and their memberships.
+    User,
+    Group,
+    /// The grants under one spelling of a package or namespace.
+    Package,
+    Token,
+    Signup,
+    Setting,
+}
+
+pub type Key = (Kind, Name);
+pub type Keys = BTreeSet<Key>;
+
+/// The primary key first, and the first column is the name in the row's [`Key`]. A pair of boolean
+/// columns is one text of letters.
+pub type Row<'a> = [&'a str; 3];
+
+/// A table comes after those that it refers to. Digests depend on the numbers.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Table {
+    /// Name, password, and `a` for an admin and `p` for pending.
+    Users = 0,
+    /// The rows of `Groups` that are there only for a foreign key.
+    Placeholders = 1,
+    Groups = 2,
+    /// User and group.
+    Members = 3,
+    /// Package, user, and `r` and `w`.
+    UserGrants = 4,
+    GroupGrants = 5,
+    Tokens = 6,
+    Signups = 7,
+    Settings = 8,
+}
+
+pub struct Layout {
+    pub name: &'static str,
+    pub kind: Kind,
+    /// The text columns. The first `key_width` of them are the primary key.
+    pub columns: &'static [&'static str],
+    pub key_width: usize,
+    /// Boolean columns, with their letters.
+    pub flags: &'static [(&'static str, &'static str)],
+}
+
+impl Table {
+    pub const ALL: [Self; 9] = [
+        Self::Users,
+        Self::Placeholders,
+        Self::Groups,
+        Self::Members,
+        Self::UserGrants,
+        Self::GroupGrants,
+        Self::Tokens,
+        Self::Signups,
+        Self::Settings,
+    ];
+
+    pub fn layout(self) -> Layout {
+        const STANDING: &[(&str, &str)] = &[("admin", "a"), ("pending", "p")];
+        const RIGHTS: &[(&str, &str)] = &[("`read`", "r"), ("`write`", "w")];
+        let (name, kind, columns, key_width, flags): (_, _, &[_], _, &[_]) = match self {
+            Self::Users => ("pypicloud_users", Kind::User, &["username", "password"], 1, STANDING),
+            Self::Placeholders => ("pkgauth_placeholders", Kind::Group, &["groupname"], 1, &[]),
+            Self::Groups => ("pypicloud_groups", Kind::Group, &["name"], 1, &[]),
+            Self::Members => {
+                ("pypicloud_user_groups", Kind::User, &["username", "`group`"], 2, &[])
+            }
+            Self::UserGrants => {
+                ("pypicloud_user_permissions", Kind::Package, &["package", "username"], 2, RIGHTS)
+            }
+            Self::GroupGrants => {
+                ("pypicloud_group_permissions", Kind::Package, &["package", "groupname"], 2, RIGHTS)
+            }
+            Self::Tokens => ("pkgauth_tokens", Kind::Token, &["sha256", "token"], 1, &[]),
+            Self::Signups => ("pkgauth_signups", Kind::Signup, &["username", "issued"], 1, &[]),
+            Self::Settings => ("pypicloud_keyvals", Kind::Setting, &["`key`", "value"], 1, &[]),
+        };
+        Layout { name, kind, columns, key_width, flags }
+    }
+
+    fn is_own(self) -> bool {
+        matches!(self, Self::Placeholders | Self::Tokens | Self::Signups)
+    }
+
+    /// NULL, and whatever else is not a boolean, gives no right and leaves a user pending.
+    fn letters(self) -> &'static str {
+        match self {
+            Self::Users => {
+                ", CASE WHEN pending = FALSE THEN CASE WHEN admin THEN 'a' ELSE '' END \
+                 WHEN admin THEN 'ap' ELSE 'p' END"
+            }
+            Self::UserGrants | Self::GroupGrants => {
+                ", CASE WHEN `read` THEN CASE WHEN `write` THEN 'rw' ELSE 'r' END \
+                 WHEN `write` THEN 'w' ELSE '' END"
+            }
+            _ => "",
+        }
+    }
+
+    fn filter(self) -> &'static str {
+        match self {
+            // PyPICloud too sees no members in a group whose row is gone.
+            Self::Members => " WHERE `group` IN (SELECT name FROM pypicloud_groups)",
+            Self::Settings => " WHERE `key` = 'allow_register'",
+            _ => " WHERE TRUE",
+        }
+    }
+
+    /// Streams the rows under these names, or all rows.
+    async fn select(self, link: &mut Link, names: Option<&[&str]>, visit: Rows<'_>) -> Outcome<()> {
+        let Layout { name, columns, .. } = self.layout();
+        let mut select = link.dialect.sql("SELECT ");
+        select.join(", ", columns, |select, column| select.sql(column));
+        select.sql(self.letters()).sql(" FROM ").sql(name).sql(self.filter());
+        let Some(names) = names else {
+            return link.query(&select, &mut |[a, b, c, ..]| visit(self, [a, b, c])).await;
+        };
+        for names in names.chunks(NAMES_PER_SELECT) {
+            let mut select = select.clone();
+            select.sql(" AND ").sql(columns[0]).among(names);
+            link.query(&select, &mut |[a, b, c, ..]| {
+                // MySQL also returns what its collation takes for the same name.
+                if names.binary_search(&a).is_ok() {
+                    visit(self, [a, b, c]);
+                }
+            })
+            .await?;
+        }
+        Ok(())
+    }
+}
+
+pub type Rows<'v> = &'v mut (dyn FnMut(Table, Row<'_>) + Send);
+
+/// Streams the rows under these keys, or all rows, in the order of [`Table::ALL`].
+pub async fn read(
+    link: &mut Link,
+    has_own_tables: bool,
+    keys: Option<&Keys>,
+    visit: Rows<'_>,
+) -> Outcome<()> {
+    for table in Table::ALL.into_iter().filter(|table| has_own_tables || !table.is_own()) {
+        let names = keys.map(|keys| names(keys, table.layout().kind).collect::<Vec<_>>());
+        table.select(link, names.as_deref(), visit).await?;
+    }
+    Ok(())
+}
+
+/// Sorted.
+pub fn names(keys: &Keys, kind: Kind) -> impl Iterator<Item = &str> {
+    let from_first = keys.range((kind, Name::default())..);
+    from_first.take_while(move |key| key.0 == kind).map(|(_, name)| &**name)
+}
