@@ -1,0 +1,66 @@
+{{- /* Renders nothing. Refuses values that would lose data, leak a secret or be ignored. */ -}}
+{{- $plan := include "pkgauth.internal.plan" . | fromJson -}}
+{{- $url := get $plan.settings "auth.db.url" | toString | trim -}}
+{{- $several := gt (int .Values.replicaCount) 1 -}}
+
+{{- if $plan.sqlite -}}
+  {{- if $several -}}
+    {{- fail "SQLite cannot be shared by several replicas: set replicaCount to 1, or name a PostgreSQL or MySQL database in secretSettings, as auth.db.url" -}}
+  {{- end -}}
+  {{- if not .Values.persistence.enabled -}}
+    {{- fail "SQLite with no volume would lose every user and grant when the pod is replaced: set persistence.enabled, or use another backend" -}}
+  {{- end -}}
+  {{- if not (regexMatch `^sqlite(\+\w+)?:////var/lib/pkgauth/\w[\w.-]*$` $url) -}}
+    {{- fail "a SQLite file outside the volume would be lost: leave auth.db.url out, or make it sqlite:////var/lib/pkgauth/NAME" -}}
+  {{- end -}}
+{{- end -}}
+{{- if and $several (include "pkgauth.internal.serverVolumeIsExclusive" .) -}}
+  {{- fail "several replicas need server.persistence.accessMode to be ReadWriteMany" -}}
+{{- end -}}
+
+{{- range .Values.extraEnv -}}
+  {{- if regexMatch `^(PKGAUTH_CONFIG|PPC_PYPI_AUTH|PPC_AUTH_LDAP_FALLBACK|PPC_AUTH_DB_URL(_FILE)?)$` .name -}}
+    {{- fail (printf "extraEnv: %s would hide from the chart where the policy is kept: use settings or secretSettings" .name) -}}
+  {{- end -}}
+{{- end -}}
+
+{{- range $key, $value := $plan.settings -}}
+  {{- $isSecret := regexMatch `^(auth|pkgauth)\.((\w+\.)?\w*password|signing_key|caller_key|aws_secret_access_key|aws_session_token)$` $key -}}
+  {{- $hasPassword := and (has $key (list "auth.db.url" "auth.backend_server")) (regexMatch `://[^/@]*:.*@|[?&]passw(or)?d=` (toString $value)) -}}
+  {{- if or $isSecret $hasPassword -}}
+    {{- fail (printf "settings: %s holds a secret, which would be written to a ConfigMap: move it to secretSettings" $key) -}}
+  {{- end -}}
+  {{- if hasKey $plan.secrets $key -}}
+    {{- fail (printf "%s is in both settings and secretSettings" $key) -}}
+  {{- end -}}
+  {{- $isPolicy := regexMatch `^(user|group|package|pkgauth\.token)\.` $key -}}
+  {{- if and $isPolicy (ne $plan.store "config") (or $plan.store (not $.Values.baseConfig)) -}}
+    {{- fail (printf "settings: %s would be ignored: it needs pypi.auth or auth.ldap.fallback to be config" $key) -}}
+  {{- end -}}
+{{- end -}}
+
+{{- $server := .Values.server -}}
+{{- if eq .Values.mode "sidecar" -}}
+  {{- if not $server.containers }}{{ fail "mode: sidecar needs the package server in server.containers" }}{{ end -}}
+{{- else if or $server.containers $server.volumes $server.files $server.persistence.enabled -}}
+  {{- fail "server.* needs mode: sidecar" -}}
+{{- end -}}
+{{- if eq .Values.mode "shared" -}}
+  {{- if .Values.grpc.socketOnly }}{{ fail "grpc.socketOnly does not apply to mode: shared" }}{{ end -}}
+{{- else if or .Values.tls.existingSecret .Values.tls.clientCA -}}
+  {{- fail "tls.* needs mode: shared; a sidecar serves only its own pod" -}}
+{{- end -}}
+{{- if eq (int .Values.grpc.port) (int .Values.ops.port) -}}
+  {{- fail "grpc.port and ops.port must differ" -}}
+{{- end -}}
+
+{{- if eq .Values.mode "library" -}}
+  {{- if or .Values.networkPolicy.enabled .Values.podDisruptionBudget.enabled -}}
+    {{- fail "with mode: library, the pod's NetworkPolicy and PodDisruptionBudget are the parent chart's to make" -}}
+  {{- end -}}
+{{- else -}}
+  {{- $needed := add .Values.drainSeconds (include "pkgauth.internal.preStopSeconds" .) -}}
+  {{- if le (int .Values.terminationGracePeriodSeconds) $needed -}}
+    {{- fail (printf "terminationGracePeriodSeconds must be over %d, or calls in flight are cut before drainSeconds is up" $needed) -}}
+  {{- end -}}
+{{- end -}}
