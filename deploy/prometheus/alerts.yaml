@@ -1,0 +1,72 @@
+# Example alert rules. Set the job name, thresholds and severities to suit.
+groups:
+  - name: pkgauth
+    rules:
+      - alert: PkgauthUnreachable
+        expr: up{job=~".*pkgauth.*"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer on its ops port."
+
+      - alert: PkgauthNotReady
+        expr: pkgauth_ready == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has not loaded a policy, and decides nothing."
+          description: Its log says why the store cannot be read.
+
+      - alert: PkgauthCannotDecide
+        expr: rate(pkgauth_errors_total{reason=~"BACKEND_UNAVAILABLE|BUSY"}[2m]) > 0
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is failing requests with {{ $labels.reason }}."
+
+      - alert: PkgauthBackendDown
+        # A directory is asked only on demand, so the gauge alone could stay 0 after it is back.
+        expr: pkgauth_backend_up == 0 and increase(pkgauth_backend_errors_total[5m]) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot use its {{ $labels.backend }} backend."
+
+      - alert: PkgauthPolicyStale
+        expr: pkgauth_policy_age_seconds > 120
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} may be missing edits and revocations."
+          description: >-
+            With a database or Secrets Manager, decisions stop at pkgauth.max_stale, 5 minutes by
+            default. With a config file, the last one was refused and the one before is in force.
+
+      - alert: PkgauthReloadRefused
+        expr: increase(pkgauth_failed_reloads_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} refused a new config file or certificate."
+          description: The old one is still in use, and a restart would fail. The log says why.
+
+      - alert: PkgauthAuditRecordsLost
+        expr: increase(pkgauth_dropped_audit_records_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is dropping audit records."
+
+      - alert: PkgauthManyFailedLogins
+        expr: sum by (job) (rate(pkgauth_failed_logins_total[5m])) > 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: More than one login a second is failing.
+          description: A client has a stale password, or someone is guessing. See the audit log.
+
+      - alert: PkgauthSlow
+        expr: >-
+          histogram_quantile(0.99, sum by (job, instance, le)
+          (rate(pkgauth_request_duration_seconds_bucket[5m]))) > 0.5
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "One request in 100 to {{ $labels.instance }} takes over half a second."
