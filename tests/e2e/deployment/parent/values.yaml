@@ -1,0 +1,2 @@
+pkgauth:
+  mode: library
