@@ -69,7 +69,7 @@ spec:
             - {name: pkgauth-admin, mountPath: /run/secrets/pkgauth, readOnly: true}
             - {name: pkgauth-data, mountPath: /var/lib/pkgauth}
           resources: &resources
-            requests: {cpu: 50m, memory: 64Mi}
+            requests: {cpu: 100m, memory: 64Mi}
             limits: {memory: 512Mi}
           securityContext: &restricted
             runAsNonRoot: true

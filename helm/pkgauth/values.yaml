@@ -76,7 +76,7 @@ terminationGracePeriodSeconds: 45
 # docs/kubernetes.md has the measurements behind these.
 resources:
   requests:
-    cpu: 50m
+    cpu: 100m
     memory: 64Mi
   limits:
     memory: 512Mi
