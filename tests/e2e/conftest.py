@@ -15,6 +15,7 @@ from support.mariadb import MariaDB
 from support.moto import Moto
 from support.postgres import Postgres
 from support.process import Process
+from support.site import Site
 
 
 def pytest_configure():
@@ -67,6 +68,17 @@ def daemon(tmp_path):
 def module_daemon(tmp_path_factory):
     """The same factory, for a daemon that a module's tests share."""
     yield from _daemon_factory(tmp_path_factory.mktemp("module"))
+
+
+@pytest.fixture
+def new_site(tmp_path, daemon, pkgauth):
+    """new_site(settings, env) is a Site."""
+    numbers = itertools.count(1)
+
+    def make(settings, env=None):
+        return Site(tmp_path / f"site{next(numbers)}.ini", settings, env, daemon, pkgauth)
+
+    return make
 
 
 # Servers: each starts on first use and lasts for the whole run.
