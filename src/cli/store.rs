@@ -7,7 +7,11 @@ use std::{
 
 use tracing::level_filters::LevelFilter;
 
-use super::{Failure, output::Format, password::NewPassword};
+use super::{
+    Failure,
+    output::{self, Format},
+    password::NewPassword,
+};
 use crate::{
     app::{Configuration, wire},
     config::{AuditLevel, AuditSink, Files},
@@ -31,8 +35,11 @@ impl Drop for Opened {
 
 pub async fn open(config: Option<&Path>) -> Result<Opened, Failure> {
     init_logging(LogFormat::Text, LevelFilter::WARN);
-    let Configuration { mut settings, policy, .. } =
+    let Configuration { mut settings, policy, findings, .. } =
         Configuration::load(config, &mut Files::default())?;
+    for finding in findings.iter().filter(|finding| !finding.differs) {
+        output::note(format!("warning: {}", finding.problem));
+    }
     // Standard output is for the command's result.
     if settings.audit.sink == AuditSink::Stdout {
         settings.audit.level = AuditLevel::Off;
