@@ -18,7 +18,7 @@ use super::{Attempt, Lifetimes, Logins, Lookup, Validity};
 use crate::{
     backend::{
         Account, BackendError, BackendHealth, Directory, RuleDirectory,
-        remote::{RemoteServer, Survey},
+        remote::{Extent, RemoteServer, Survey},
     },
     config::remote::RemoteSettings,
     policy::{Name, Naming, Policy, RuleSet},
@@ -45,8 +45,10 @@ pub fn open(
     let RemoteSettings { cache_time, other_names, .. } = settings;
     let lifetimes = Lifetimes { found: cache_time, absent: cache_time };
     let server = Arc::new(RemoteServer::new(settings, health)?);
+    let surveys = |extent, lifetime| Surveys::new(server.clone(), naming, extent, lifetime);
     let remote = Arc::new(CachedRemote {
-        surveys: Surveys::new(server.clone(), naming),
+        listings: surveys(Extent::Whole, cache_time),
+        indexes: surveys(Extent::OtherNames, INDEX_LIFETIME.max(cache_time)),
         server,
         cache_time,
         other_names,
@@ -69,7 +71,8 @@ struct CachedRemote {
     known_users: Lookup<()>,
     accounts: Lookup<Account>,
     rules: Lookup<Governing>,
-    surveys: Arc<Surveys>,
+    listings: Arc<Surveys>,
+    indexes: Arc<Surveys>,
 }
 
 impl CachedRemote {
@@ -108,8 +111,7 @@ impl CachedRemote {
     }
 
     async fn index(&self) -> Result<Arc<Survey>, BackendError> {
-        let survey = self.surveys.get(INDEX_LIFETIME.max(self.cache_time));
-        let cause = match timeout(INDEX_WAIT, survey).await {
+        let cause = match timeout(INDEX_WAIT, self.indexes.get()).await {
             Ok(Ok(survey)) => return Ok(survey),
             Ok(Err(error)) => error.to_string(),
             Err(_) => "the remote server is still listing its rules".into(),
@@ -167,8 +169,9 @@ impl Directory for CachedRemote {
             return raise(self.generation(username));
         }
         self.generations.iter().for_each(raise);
-        // In this order, so that no rules are kept that were sought with the old survey.
-        self.surveys.invalidate();
+        self.listings.invalidate();
+        // In this order, so that no rules are kept that were sought with the old index.
+        self.indexes.invalidate();
         self.rules.invalidate(|_, _| true);
     }
 }
@@ -180,6 +183,6 @@ impl RuleDirectory for CachedRemote {
     }
 
     async fn survey(&self) -> Result<Arc<Policy>, BackendError> {
-        self.surveys.get(self.cache_time).await?.policy.clone()
+        self.listings.get().await?.policy.clone()
     }
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use futures_util::future::{try_join, try_join_all};
 
-pub use self::survey::Survey;
+pub use self::survey::{Extent, Survey};
 use self::{
     http::Http,
     reply::{Grants, UserData},

@@ -16,14 +16,23 @@ use super::{
 use crate::{
     backend::BackendError,
     config::remote::Endpoint,
-    policy::{AUTHENTICATED, EVERYONE, Name, Naming, Policy, PolicyBuilder, User, is_namespace},
+    policy::{
+        AUTHENTICATED, EVERYONE, Name, Naming, Policy, PolicyBuilder, Rights, User, is_namespace,
+    },
 };
 
 /// Leaves most of the connections to decisions.
 const REQUESTS_AT_ONCE: usize = 8;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Extent {
+    Whole,
+    /// Only the grants under namespaces and other spellings, which take little memory.
+    OtherNames,
+}
+
 pub struct Survey {
-    /// Or the list that the server does not offer.
+    /// As much as the extent covers, or the list that the server does not offer.
     pub policy: Result<Arc<Policy>, BackendError>,
     naming: Naming,
     /// For each normalised pattern, the server's other spellings of it.
@@ -36,9 +45,11 @@ impl Survey {
     pub async fn take(
         server: &RemoteServer,
         naming: Naming,
+        extent: Extent,
         earlier: Option<&Self>,
     ) -> Result<Self, BackendError> {
-        let mut surveyor = Surveyor { server, builder: PolicyBuilder::new(naming), gap: None };
+        let builder = PolicyBuilder::new(naming);
+        let mut surveyor = Surveyor { server, naming, extent, builder, gap: None };
         surveyor.list_users().await?;
         surveyor.list_groups().await?;
         let Surveyor { builder, gap, .. } = surveyor;
@@ -102,6 +113,8 @@ fn capitalise(package: &str) -> String {
 
 struct Surveyor<'a> {
     server: &'a RemoteServer,
+    naming: Naming,
+    extent: Extent,
     builder: PolicyBuilder,
     /// The first list that the server did not offer.
     gap: Option<BackendError>,
@@ -115,17 +128,13 @@ impl Surveyor<'_> {
             self.builder.user(&username, User { password: Arc::default(), admin, pending: false });
             users.push(username);
         }
-        let add = |builder: &mut PolicyBuilder, user: &str, held: PackageGrant| {
-            builder.grant_user(&held.package, user, held.permissions.0);
-        };
+        let add = self.adding(PolicyBuilder::grant_user);
         self.list_each(&endpoints.user_package_permissions, "username", &users, add).await
     }
 
     async fn list_groups(&mut self) -> Result<(), BackendError> {
         let endpoints = &self.server.endpoints;
-        let add = |builder: &mut PolicyBuilder, group: &str, held: PackageGrant| {
-            builder.grant_group(&held.package, group, held.permissions.0);
-        };
+        let add = self.adding(PolicyBuilder::grant_group);
         // PyPICloud never asks about these two, so a server that does not know them has no gap.
         let users_gap = self.gap.take();
         let automatic = [EVERYONE, AUTHENTICATED].map(str::to_owned);
@@ -142,8 +151,24 @@ impl Surveyor<'_> {
         let join = |builder: &mut PolicyBuilder, group: &str, user: String| {
             builder.member(group, &user);
         };
-        self.list_each(&endpoints.group_members, "group", &groups, join).await?;
+        if self.extent == Extent::Whole {
+            self.list_each(&endpoints.group_members, "group", &groups, join).await?;
+        }
         self.list_each(&endpoints.group_package_permissions, "group", &groups, add).await
+    }
+
+    /// What adds a user's or a group's grant, if the extent covers it.
+    fn adding(
+        &self,
+        grant: fn(&mut PolicyBuilder, &str, &str, Rights),
+    ) -> impl Fn(&mut PolicyBuilder, &str, PackageGrant) + Copy + use<> {
+        let Self { naming, extent, .. } = *self;
+        move |builder, holder, PackageGrant { package, permissions }| {
+            let normal = naming.package(&package).is_ok_and(|normal| normal == package);
+            if extent == Extent::Whole || !normal {
+                grant(builder, &package, holder, permissions.0);
+            }
+        }
     }
 
     async fn list<T>(&mut self, endpoint: &Endpoint) -> Result<Vec<T>, BackendError>

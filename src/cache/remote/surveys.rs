@@ -16,7 +16,7 @@ use tokio::time::{Instant, timeout};
 use crate::{
     backend::{
         BackendError,
-        remote::{RemoteServer, Survey},
+        remote::{Extent, RemoteServer, Survey},
     },
     policy::Naming,
 };
@@ -31,6 +31,8 @@ type Running = Shared<BoxFuture<'static, Outcome>>;
 pub struct Surveys {
     server: Arc<RemoteServer>,
     naming: Naming,
+    extent: Extent,
+    lifetime: Duration,
     state: Mutex<State>,
 }
 
@@ -46,12 +48,18 @@ struct State {
 }
 
 impl Surveys {
-    pub fn new(server: Arc<RemoteServer>, naming: Naming) -> Arc<Self> {
-        Arc::new(Self { server, naming, state: Mutex::default() })
+    pub fn new(
+        server: Arc<RemoteServer>,
+        naming: Naming,
+        extent: Extent,
+        lifetime: Duration,
+    ) -> Arc<Self> {
+        Arc::new(Self { server, naming, extent, lifetime, state: Mutex::default() })
     }
 
     /// Late in a survey's life, a caller sets off the next one and does not wait for it.
-    pub async fn get(self: &Arc<Self>, lifetime: Duration) -> Outcome {
+    pub async fn get(self: &Arc<Self>) -> Outcome {
+        let lifetime = self.lifetime;
         let running = {
             let mut state = self.state();
             let age = state.asked.map(|asked| asked.elapsed()).filter(|age| *age < lifetime);
@@ -91,13 +99,14 @@ impl Surveys {
 
     async fn run(self: Arc<Self>, epoch: u64, earlier: Option<Arc<Survey>>) -> Outcome {
         let asked = Instant::now();
-        let survey = Survey::take(&self.server, self.naming, earlier.as_deref());
+        let survey = Survey::take(&self.server, self.naming, self.extent, earlier.as_deref());
         let outcome = timeout(TIME_LIMIT, survey).await.unwrap_or_else(|_| {
             let message = format!("listing the remote server's rules took over {TIME_LIMIT:?}");
             Err(BackendError::Unavailable(message))
         });
         let outcome = outcome.map(Arc::new);
         if let Ok(Survey { policy: Err(gap), .. }) = outcome.as_deref()
+            && self.extent == Extent::OtherNames
             && earlier.is_none_or(|earlier| earlier.policy.is_ok())
         {
             tracing::warn!(

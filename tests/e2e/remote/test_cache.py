@@ -69,6 +69,7 @@ def test_invalidating_a_user_forgets_only_that_user(server, serve):
 def test_invalidating_everything_forgets_rules_and_names_too(server, serve):
     d = serve()
     assert d.allowed("pyyaml", "read", "ben", "pw")
+    assert root(d).ListGrants().grants
     assert d.authenticate("ann", "pw").authenticated
     server.load(dump(users={"PyYAML": ONLY_ANN}), PASSWORDS | {"ann": "new"})
     assert d.allowed("pyyaml", "read", "ben", "pw")
