@@ -5,6 +5,7 @@ import json
 from support import hashed, pb
 
 HASH = hashed("pw")
+ANN_READS_FOO = {"users": ["ann"], "user_grants": {"foo": {"ann": ["read"]}}}
 ROOT_USER = {"username": "root", "password": HASH, "admin": True}
 
 

@@ -2,11 +2,11 @@
 
 import json
 import time
-from unittest import mock
 
 import pytest
 
 from support import fails
+from support.database import sqlite_database
 from support.oracle import Oracle
 
 from .helpers import (
@@ -37,7 +37,11 @@ def assert_same_decisions(daemon, oracle, users, packages):
         for package in packages:
             for action in ["read", "write"]:
                 ours = daemon.allowed(package, action, trusted=user)
-                assert ours == oracle.allowed(package, action, trusted=user), (user, package, action)
+                assert ours == oracle.allowed(package, action, trusted=user), (
+                    user,
+                    package,
+                    action,
+                )
 
 
 def comparable(content):
@@ -86,7 +90,7 @@ def test_pypiclouds_database_is_served_edited_and_read_back(database, pypicloud,
 
 
 def test_dumps_pass_from_pypicloud(database, pypicloud, direct, tmp_path):
-    source = mock.Mock(settings={"pypi.auth": "sql", "auth.db.url": f"sqlite:///{tmp_path}/a.db"})
+    source = sqlite_database(tmp_path / "source.db")
     theirs = pypicloud(source, **TEAM).dump()
     direct(database.settings, "import", stdin=json.dumps(theirs)).ok()
     assert comparable(direct(database.settings, "export").json()) == comparable(theirs)
@@ -95,7 +99,7 @@ def test_dumps_pass_from_pypicloud(database, pypicloud, direct, tmp_path):
 
 
 def test_dumps_pass_to_pypicloud(database, direct, tmp_path):
-    source = {"pypi.auth": "sql", "auth.db.url": f"sqlite:///{tmp_path}/a.db"}
+    source = sqlite_database(tmp_path / "source.db").settings
     content = dump(**TEAM)
     content["packages"]["groups"] = {"bar": {"devs": ["read"]}, "open": {"everyone": ["read"]}}
     direct(source, "import", stdin=json.dumps(content)).ok()

@@ -1,0 +1,11 @@
+CREATE TABLE pypicloud_keyvals ("key" VARCHAR(255) NOT NULL, value TEXT, PRIMARY KEY ("key"));
+CREATE TABLE pypicloud_users (username VARCHAR(255) NOT NULL, password TEXT NOT NULL, admin BOOLEAN NOT NULL, pending BOOLEAN NOT NULL, PRIMARY KEY (username));
+CREATE TABLE pypicloud_groups (name VARCHAR(255) NOT NULL, PRIMARY KEY (name));
+CREATE TABLE pypicloud_user_groups (username VARCHAR(255) NOT NULL, "group" VARCHAR(255) NOT NULL, PRIMARY KEY (username, "group"), FOREIGN KEY (username) REFERENCES pypicloud_users (username) ON DELETE CASCADE, FOREIGN KEY ("group") REFERENCES pypicloud_groups (name) ON DELETE CASCADE);
+CREATE TABLE pypicloud_user_permissions (package VARCHAR(255) NOT NULL, "read" BOOLEAN, "write" BOOLEAN, username VARCHAR(255) NOT NULL, PRIMARY KEY (package, username), FOREIGN KEY (username) REFERENCES pypicloud_users (username) ON DELETE CASCADE);
+CREATE TABLE pypicloud_group_permissions (package VARCHAR(255) NOT NULL, "read" BOOLEAN, "write" BOOLEAN, groupname VARCHAR(255) NOT NULL, PRIMARY KEY (package, groupname), FOREIGN KEY (groupname) REFERENCES pypicloud_groups (name) ON DELETE CASCADE);
+CREATE TABLE pkgauth_tokens (sha256 VARCHAR(255) NOT NULL PRIMARY KEY, token TEXT NOT NULL);
+CREATE TABLE pkgauth_signups (username VARCHAR(255) NOT NULL PRIMARY KEY, issued VARCHAR(20) NOT NULL);
+CREATE TABLE pkgauth_placeholders (groupname VARCHAR(255) NOT NULL PRIMARY KEY);
+CREATE TABLE pkgauth_changes (version BIGINT NOT NULL PRIMARY KEY, touched TEXT NOT NULL);
+CREATE TABLE pkgauth_state (id INTEGER NOT NULL PRIMARY KEY, format INTEGER NOT NULL, version BIGINT NOT NULL, digest BIGINT NOT NULL, scans_begun BIGINT NOT NULL, scans_done BIGINT NOT NULL);
