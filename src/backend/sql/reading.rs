@@ -112,7 +112,7 @@ impl Decoder {
                 let (admin, pending) = (letters.contains('a'), letters.contains('p'));
                 builder.user(name, User { password: second.into(), admin, pending });
             }
-            Table::Placeholders => drop(self.placeholders.insert(name.to_owned())),
+            Table::Placeholders => self.placeholders.extend([name.to_owned()]),
             Table::Groups if self.placeholders.contains(name) => {}
             Table::Groups => builder.group(name),
             Table::Members => builder.membership(second, name),

@@ -48,7 +48,7 @@ pub async fn of_edit(link: &mut Link, policy: &Policy, edit: &Edit) -> Outcome<K
         queries.push((Kind::User, link.dialect.sql(ADMINS)));
     }
     for (kind, query) in queries {
-        link.query(&query, &mut |[name, ..]| drop(keys.insert((kind, name.into())))).await?;
+        link.query(&query, &mut |[name, ..]| keys.extend([(kind, name.into())])).await?;
     }
     match edit {
         Edit::Revoke { package, grant } => {

@@ -28,7 +28,7 @@ impl Sums {
         let sums = self.by_key.entry(table.layout().kind).or_default();
         match sums.get_mut(row[0]) {
             Some(sum) => *sum = sum.wrapping_add(hash),
-            None => drop(sums.insert(row[0].into(), hash)),
+            None => sums.extend([(row[0].into(), hash)]),
         }
     }
 

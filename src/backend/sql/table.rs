@@ -9,6 +9,8 @@ use crate::policy::Name;
 
 /// Well within every engine's limit on parameters.
 const NAMES_PER_SELECT: usize = 500;
+/// For more names, one pass over the table is cheaper.
+const MOST_LOOKUPS: usize = 5_000;
 pub const ALLOW_REGISTER: &str = "allow_register";
 
 /// What a key names. The serialised form is stored in the log.
@@ -118,7 +120,7 @@ impl Table {
     fn filter(self) -> &'static str {
         match self {
             // PyPICloud too sees no members in a group whose row is gone.
-            Self::Members => " WHERE `group` IN (SELECT name FROM pypicloud_groups)",
+            Self::Members => " WHERE EXISTS (SELECT 1 FROM pypicloud_groups WHERE name = `group`)",
             Self::Settings => " WHERE `key` = 'allow_register'",
             _ => " WHERE TRUE",
         }
@@ -130,19 +132,19 @@ impl Table {
         let mut select = link.dialect.sql("SELECT ");
         select.join(", ", columns, |select, column| select.sql(column));
         select.sql(self.letters()).sql(" FROM ").sql(name).sql(self.filter());
-        let Some(names) = names else {
-            return link.query(&select, &mut |[a, b, c, ..]| visit(self, [a, b, c])).await;
+        // MySQL also returns what its collation takes for the same name.
+        let mut keep = |names: Option<&[&str]>, row: Row<'_>| {
+            if names.is_none_or(|names| names.binary_search(&row[0]).is_ok()) {
+                visit(self, row);
+            }
         };
-        for names in names.chunks(NAMES_PER_SELECT) {
+        let Some(few) = names.filter(|names| names.len() <= MOST_LOOKUPS) else {
+            return link.query(&select, &mut |[a, b, c, ..]| keep(names, [a, b, c])).await;
+        };
+        for names in few.chunks(NAMES_PER_SELECT) {
             let mut select = select.clone();
             select.sql(" AND ").sql(columns[0]).among(names);
-            link.query(&select, &mut |[a, b, c, ..]| {
-                // MySQL also returns what its collation takes for the same name.
-                if names.binary_search(&a).is_ok() {
-                    visit(self, [a, b, c]);
-                }
-            })
-            .await?;
+            link.query(&select, &mut |[a, b, c, ..]| keep(Some(names), [a, b, c])).await?;
         }
         Ok(())
     }

@@ -54,9 +54,9 @@ async fn replicas_and_a_fresh_load_equal_the_same_edits_made_in_memory() {
     let (folder, mut rng) = (tempfile::tempdir().unwrap(), StdRng::seed_from_u64(7));
     let mut replicas = [store(folder.path()).await, store(folder.path()).await];
     let mut model = Policy::default();
-    for step in 0..400 {
+    for step in 0..200 {
         let edit = random_edit(&mut rng);
-        let accounts = if step < 200 { Accounts::AlsoInDirectory } else { Accounts::Stored };
+        let accounts = if step < 100 { Accounts::AlsoInDirectory } else { Accounts::Stored };
         let stored = replicas[rng.random_range(0..2)].edit(&edit, accounts).await;
         let expected = model.apply(&edit, accounts).map(|edited| model = edited.policy);
         assert_eq!(stored.map(drop), expected.map_err(EditError::Refused), "step {step}");

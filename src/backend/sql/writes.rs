@@ -110,7 +110,7 @@ impl<'a> Writes<'a> {
             }
             Change::Signup(name, None) => self.remove(Table::Signups, &**name, ""),
             Change::Registration(true) => {
-                drop(self.put(Table::Settings, ALLOW_REGISTER, "true", ""))
+                self.put(Table::Settings, ALLOW_REGISTER, "true", "");
             }
             Change::Registration(false) => self.remove(Table::Settings, ALLOW_REGISTER, ""),
         }

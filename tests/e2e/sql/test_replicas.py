@@ -78,9 +78,9 @@ def test_a_replica_that_the_log_has_left_behind_catches_up(database, daemon, see
     revoke(here, "foo", user="ann")
     database.execute("DELETE FROM pkgauth_changes")
     # Too many keys for one entry of the log.
-    load(here, dump(user_grants={f"{n:0250}": {"ann": ["read"]} for n in range(2500)}))
+    load(here, dump(user_grants={f"{n:0100}": {"ann": ["read"]} for n in range(5500)}))
     there.thaw()
-    eventually(lambda: served_grants(there) == stored_grants(database), within=10, every=0.3)
+    eventually(lambda: served_grants(there) == stored_grants(database), within=20, every=0.3)
 
 
 def test_outside_changes_reach_every_kind_of_daemon_within_thirty_seconds(
