@@ -83,11 +83,17 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
     tokio::spawn(service.policy.clone().keep_fresh());
     let _ = timeout(FIRST_LOAD_WAIT, service.policy.wait_until_loaded()).await;
     health.set_ready(service.policy.age().is_some()).await;
+    // Before the ports that serve health, so that it is open once they say ready.
+    if let Some(address) = &options.http_listen {
+        listeners.open(
+            "http",
+            address,
+            tls.clone(),
+            Arc::new(HttpRouter::new(gate, caller_key)),
+        )?;
+    }
     for address in &options.listen {
         listeners.open("grpc", address, tls.clone(), router.clone())?;
-    }
-    if let Some(address) = &options.http_listen {
-        listeners.open("http", address, tls, Arc::new(HttpRouter::new(gate, caller_key)))?;
     }
     if let Some(address) = &options.ops_listen {
         let router = OpsRouter::new(health.server(), service.policy.clone());
