@@ -3,7 +3,9 @@
 //! Multipart libraries forgive, and each in its own way: a bare line feed before a boundary hides
 //! a part from one and shows it to Python's `cgi`. This reader takes only what clients write.
 
-use std::{borrow::Cow, io::BufRead, iter};
+use std::borrow::Cow;
+
+use memchr::memmem;
 
 use super::{Unrecognised, is_word, require};
 
@@ -103,7 +105,8 @@ impl<'a> Part<'a> {
     /// `piece` is all that lies between two delimiters.
     fn read(piece: &'a [u8]) -> Option<Self> {
         let piece = piece.strip_prefix(b"\r\n")?.strip_suffix(b"\r\n")?;
-        let (head, data) = split_once(piece, b"\r\n\r\n")?;
+        let (head, rest) = piece.split_at(memmem::find(piece, b"\r\n\r\n")?);
+        let data = rest.get(4..)?;
         let mut names = None;
         for line in str::from_utf8(head).ok()?.split("\r\n") {
             let (header, value) = line.split_once(':')?;
@@ -150,22 +153,10 @@ fn is_opaque_type(value: &str) -> bool {
 }
 
 fn split<'a>(bytes: &'a [u8], separator: &[u8]) -> impl Iterator<Item = &'a [u8]> {
-    let mut rest = Some(bytes);
-    iter::from_fn(move || {
-        let bytes = rest.take()?;
-        let Some((piece, after)) = split_once(bytes, separator) else { return Some(bytes) };
-        rest = Some(after);
-        Some(piece)
+    let mut start = 0;
+    memmem::find_iter(bytes, separator).chain([bytes.len()]).map(move |end| {
+        let piece = &bytes[start..end];
+        start = end + separator.len();
+        piece
     })
-}
-
-fn split_once<'a>(bytes: &'a [u8], separator: &[u8]) -> Option<(&'a [u8], &'a [u8])> {
-    let (first, others) = separator.split_first()?;
-    let mut rest = bytes;
-    while rest.skip_until(*first).is_ok() && !rest.is_empty() {
-        if let Some(after) = rest.strip_prefix(others) {
-            return Some((bytes.get(..bytes.len() - rest.len() - 1)?, after));
-        }
-    }
-    None
 }

@@ -1,1 +1,271 @@
 //! What each kind of request needs.
+
+use proptest::{prelude::*, test_runner::RngSeed};
+
+use super::{
+    Request, filename,
+    form::Form,
+    need::{self, Need},
+    project,
+    route::{self, Route},
+};
+use crate::policy::Action::{self, Delete, Read, Write};
+
+const MULTIPART: &str = "multipart/form-data; boundary=B";
+const URLENCODED: &str = "application/x-www-form-urlencoded";
+
+fn each(action: Action, projects: &[&str]) -> Option<Need> {
+    Some(Need::Each(action, projects.iter().map(|name| (*name).into()).collect()))
+}
+
+fn ask(method: &str, target: &str, headers: &[(&str, &str)], body: Option<&str>) -> Option<Need> {
+    let headers = headers.iter().map(|(name, value)| (*name, value.as_bytes())).collect();
+    need::of(&Request { method, target, headers, body: body.map(str::as_bytes) }, "").ok()
+}
+
+fn get(target: &str) -> Option<Need> {
+    ask("GET", target, &[], None)
+}
+
+fn post(target: &str, parts: &[&str]) -> Option<Need> {
+    ask("POST", target, &[("content-type", MULTIPART)], Some(&multipart(parts)))
+}
+
+fn multipart(parts: &[&str]) -> String {
+    parts.iter().map(|part| format!("--B\r\n{part}\r\n")).chain(["--B--\r\n".into()]).collect()
+}
+
+fn field(name: &str, value: &str) -> String {
+    format!("Content-Disposition: form-data; name=\"{name}\"\r\n\r\n{value}")
+}
+
+fn file(filename: &str) -> String {
+    format!("Content-Disposition: form-data; name=\"content\"; filename=\"{filename}\"\r\n\r\nx")
+}
+
+#[test]
+fn every_layouts_pages_and_files_need_read() {
+    for target in [
+        "/simple/my-lib/",
+        "/simple/My_Lib",
+        "/simple/my.lib/?a=%2F..",
+        "/simple/my-lib/index.html",
+        "/simple/my-lib/json",
+        "/pypi/my-lib/json",
+        "/pypi/my-lib/",
+        "/my-lib/json",
+        "/api/package/my-lib/",
+        "/api/package/my-lib/my-lib-1.0.zip",
+        "/simple/my-lib/my_lib-1.0.tar.gz.asc",
+        "/packages/my_lib-1.0-2-py3-none-any.whl.metadata",
+        "/packages/ab/cd/my_lib-1%212.0%2Bcpu-py3-none-any.whl",
+    ] {
+        assert_eq!(get(target), each(Read, &["my-lib"]), "{target}");
+        assert_eq!(ask("HEAD", target, &[], None), get(target));
+    }
+    assert_eq!(get("/pypi/json"), each(Read, &["json", "pypi"]));
+}
+
+#[test]
+fn listings_are_never_taken_for_a_project() {
+    for target in ["/", "/simple", "/simple/", "/simple/index.html", "/pypi/"] {
+        assert_eq!(get(target), Some(Need::RootIndex), "{target}");
+    }
+    for target in ["/packages", "/packages/", "/api/package/?verbose=true"] {
+        assert_eq!(get(target), Some(Need::Every(&[Read])), "{target}");
+    }
+}
+
+#[test]
+fn a_path_that_servers_could_read_differently_is_unrecognised() {
+    for target in [
+        "",
+        "*",
+        "//",
+        "http://host/simple/a/",
+        "/simple/a/../b/",
+        "/simple/./a/",
+        "/simple//a/",
+        "/simple/a//",
+        "/simple/%61/",
+        "/simple/a%2Fb/",
+        "/simple/a%252B/",
+        "/simple/a;b/",
+        "/simple/a\\b/",
+        "/simple/a/#/../b/",
+        "/simple/a/@@json",
+        "/simple/\u{212A}/",
+        "/simple/index.json",
+        "/simple/a-1.0.tar.gz",
+        "/simple/a/b-1.0.tar.gz",
+        "/api/package/a/b-1.0.tar.gz",
+        "/api/package/a/a-1.0.tar.gz/b",
+        "/packages/a/",
+        "/packages/json",
+        "/admin/",
+        "/login",
+        "/a/",
+    ] {
+        assert_eq!(get(target), None, "{target}");
+    }
+    for method in ["PUT", "DELETE", "POST", "OPTIONS", "get", ""] {
+        assert_eq!(ask(method, "/simple/a/", &[], None), None, "{method}");
+    }
+}
+
+#[test]
+fn the_prefix_matches_whole_segments() {
+    let read = |target| route::read("GET", target, "/py/index").ok();
+    assert_eq!(read("/py/index/simple/a/"), Some(Route::Read(vec!["a".into()])));
+    assert_eq!(read("/py/index"), Some(Route::RootIndex));
+    for target in ["/simple/a/", "/py/indexsimple/a/", "/py/index/../simple/a/", "/py/"] {
+        assert_eq!(read(target), None, "{target}");
+    }
+}
+
+#[test]
+fn a_file_belongs_to_every_project_that_could_have_named_it() {
+    for (file, expected) in [
+        ("no-way-1.0.tar.gz", "no-way"),
+        ("s3-fs2-2024.1rc1.post2+abc.tar.gz", "s3-fs2"),
+        ("zope.interface-5.zip", "zope-interface"),
+        ("a_2fa-1.0.tar.gz", "a-2fa"),
+        ("a-1.0-1-py3-none-any.whl", "a"),
+        ("a-2fa-1.0.tar.gz", "a a-2fa"),
+        ("a-1.0-1.tar.gz", "a a-1-0"),
+        // pypiserver's own readings.
+        ("a-1-b.tar.gz", "a a-1"),
+        ("a.b-c-2.tar.gz", "a-b-c a-b-c-2"),
+        // Not names of distributions.
+        ("a-b-py3.1-1.0.tar.gz", ""),
+        ("a-b-1.0-py3-none-any.whl", ""),
+        ("a-1.0-py3-none.whl", ""),
+        ("a-b.tar.gz", ""),
+        ("-1.0.tar.gz", ""),
+        ("a-1.0.exe", ""),
+        ("a-1.0.tar.gz.metadata", ""),
+    ] {
+        assert_eq!(filename::owners(file).unwrap_or_default().join(" "), expected, "{file}");
+    }
+}
+
+#[test]
+fn headers_that_redirect_a_server_are_unrecognised() {
+    for name in ["X-Vhm-Root", "x_vhm_root", "SCRIPT_NAME", "x_pkgauth_user", "Content_Type"] {
+        assert_eq!(ask("GET", "/simple/a/", &[(name, "x")], None), None, "{name}");
+    }
+}
+
+#[test]
+fn an_upload_needs_write_on_its_files_project() {
+    let parts = [&*field("name", "My.Lib"), &file("my_lib-1.0.tar.gz")];
+    for target in ["/", "/simple/", "/pypi", "/api/package/my-lib/my_lib-1.0.tar.gz"] {
+        assert_eq!(post(target, &parts), each(Write, &["my-lib"]), "{target}");
+    }
+    assert_eq!(post("/api/package/my-lib/my_lib-2.0.tar.gz", &parts), None);
+    assert_eq!(post("/", &[parts[0], parts[1], &field("version", "../b/1.0")]), None);
+    assert_eq!(post("/", &[parts[0], parts[1], &field(":action", "doc_upload")]), None);
+}
+
+#[test]
+fn an_upload_needs_a_version_where_pypicloud_would_guess_another_project() {
+    for name in ["a-b.2", "a-b-py3", "a-b--c"] {
+        let parts =
+            [&*field("name", name), &file(&format!("{name}-1.0.zip")), &field("version", "1.0")];
+        assert!(post("/", &parts).is_some(), "{name}");
+        assert_eq!(post("/", &parts[..2]), None, "{name}");
+    }
+}
+
+#[test]
+fn a_part_may_have_only_headers_that_change_nothing() {
+    let with = |header: &str| {
+        post("/", &[&format!("{header}\r\n{}", field("name", "a")), &file("a-1.zip")])
+    };
+    for header in ["Content-Type: text/plain; charset=UTF-8", "Content-Length: 1"] {
+        assert_eq!(with(header), each(Write, &["a"]), "{header}");
+    }
+    for header in [
+        "Content-Type: text/plain; charset=utf-16",
+        "Content-Type: multipart/mixed",
+        "Content-Type: application/x-www-form-urlencoded",
+        "Content-Type: text/plain\nX: y",
+        "Content-Length: 0",
+        "Content-Transfer-Encoding: quoted-printable",
+        "Content-Disposition: form-data; name=\"other\"",
+        " Content-Length: 1",
+    ] {
+        assert_eq!(with(header), None, "{header}");
+    }
+}
+
+#[test]
+fn a_body_that_may_be_cut_short_counts_as_unseen() {
+    let body = ":action=remove_pkg&name=a&version=1";
+    let with = |length: &[_]| {
+        ask("POST", "/", &[&[("content-type", URLENCODED)], length].concat(), Some(body))
+    };
+    let unseen = Some(Need::Every(&[Write, Delete]));
+    assert_eq!(with(&[("content-length", "35")]), each(Delete, &["a"]));
+    assert_eq!(with(&[("content-length", "42")]), unseen);
+    assert_eq!(with(&[]), unseen);
+    assert_eq!(ask("POST", "/simple/", &[], None), Some(Need::Every(&[Write])));
+}
+
+const NAME: &str = "[a-zA-Z0-9]{1,4}([-_.][a-zA-Z0-9]{1,4}){0,3}";
+const VERSION: &str = r"([0-9]!)?[0-9]{1,4}\.[0-9](rc1)?(\.post2)?(\+[a-z0-9]{1,4})?";
+const SEGMENT: &str = r"simple|pypi|packages|api|package|json|a|b|a-1\.zip|\.{0,2}|%2[eEfFB]|\PC";
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 1000,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn a_file_named_by_todays_tools_has_one_owner(name in NAME, version in VERSION) {
+        let name = project(&name).unwrap();
+        for ending in [".tar.gz", "-py3-none-any.whl", "-1-cp312-abi3-win_amd64.whl"] {
+            let file = format!("{}-{version}{ending}", name.replace('-', "_"));
+            prop_assert_eq!(filename::owners(&file), Ok(vec![name.clone()]));
+        }
+    }
+
+    #[test]
+    fn an_sdists_true_project_is_among_its_owners(name in NAME, version in VERSION) {
+        let owners = filename::owners(&format!("{name}-{version}.tar.gz")).unwrap();
+        prop_assert!(owners.contains(&project(&name).unwrap()));
+        let has_dash_digit = name.split('-').skip(1).any(|part| part.as_bytes()[0].is_ascii_digit());
+        prop_assert_eq!(owners.len() > 1, has_dash_digit);
+    }
+
+    #[test]
+    fn a_recognised_path_is_already_canonical(
+        segments in prop::collection::vec(SEGMENT, 0..5),
+    ) {
+        let path = format!("/{}", segments.join("/"));
+        if let Ok(route) = route::read("GET", &path, "") {
+            let path = path.split('?').next().unwrap();
+            let tricks = ["//", "/.", "%2e", "%2E", "%2f", "%2F", "\\", ";"];
+            prop_assert!(path.is_ascii() && !tricks.iter().any(|trick| path.contains(trick)));
+            prop_assert_ne!(route, Route::Read(vec![]));
+        }
+    }
+
+    #[test]
+    fn neither_a_query_nor_a_prefix_changes_a_read(name in NAME, query in "[!$-~]{0,20}") {
+        let route = route::read("GET", &format!("/x/simple/{name}/?{query}"), "/x");
+        prop_assert_eq!(route, Ok(Route::Read(vec![project(&name).unwrap()])));
+    }
+
+    #[test]
+    fn a_files_content_matters_only_if_it_holds_the_boundary(data in "(\r|\n|-|--|B|x){0,12}") {
+        let body = multipart(&[&(file("a-1.zip") + &data), &field("name", "a")]);
+        let form = Form::multipart(MULTIPART, body.as_bytes());
+        let expected =
+            Form { name: Some("a".into()), content: Some("a-1.zip".into()), ..Form::default() };
+        prop_assert_eq!(form.ok(), (!data.contains("--B")).then_some(expected));
+    }
+}
