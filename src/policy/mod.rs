@@ -1,5 +1,6 @@
 //! Who may do what: the data, the edits to it, and the decision. No I/O, async or clock.
 
+mod action;
 mod builder;
 mod decide;
 mod diff;
@@ -7,14 +8,15 @@ pub mod dump;
 mod edit;
 mod explain;
 mod lists;
-mod merge;
 mod model;
 mod name;
+mod requester;
 mod rules;
 mod token;
 
+pub use action::{Action, Reason};
 pub use builder::PolicyBuilder;
-pub use decide::{Action, Decision, Identity, Reason, Requester, Target, decide};
+pub use decide::{Decision, Target, decide};
 pub use diff::{Change, Tally};
 pub use edit::{Accounts, Edit, Refusal, TOKEN_USERNAME};
 pub use explain::explain;
@@ -24,6 +26,7 @@ pub use name::{
     AUTHENTICATED, EVERYONE, InvalidName, Name, Naming, Patterns, check_account_name,
     is_automatic_group, is_namespace,
 };
+pub use requester::{Identity, Requester};
 pub use rules::{Grant, Rights, RuleSet, Subject};
 pub use token::{Scope, Token, TokenDigest, password_mark};
 

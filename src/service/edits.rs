@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::{Error, Service};
 use crate::{
-    backend::{Applied, Load},
+    backend::Applied,
     policy::{Accounts, Edit, Grant, Name, Refusal, Requester, User},
     telemetry::{AuditLog, Event, METRICS},
 };
@@ -60,8 +60,6 @@ impl Service {
             Err(Error::Refused(Refusal::UserExists(name))) => name,
             outcome => return outcome.map(|_| true),
         };
-        // The first try may have gone through another replica.
-        self.policy.refresh(Load::IfChanged).await?;
         let policy = self.policy.current()?.policy.clone();
         let hash = policy.user(&name).filter(|user| same_standing(user)).map(|user| &user.password);
         if hash.is_some() && self.verify_stored(&policy, &name, password, hash).await? {

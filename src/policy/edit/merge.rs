@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use foldhash::HashSet;
 
-use super::{Accounts, Policy, RuleSet, Token, edit::Draft, password_mark};
+use super::{Accounts, Draft};
+use crate::policy::{Policy, RuleSet, Token, password_mark};
 
 impl Draft {
     /// Nothing is removed and no password is replaced. Admin status and the registration switch

@@ -1,0 +1,41 @@
+//! Edits to groups.
+
+use std::sync::Arc;
+
+use super::{Accounts, Draft, Refusal};
+use crate::policy::{InvalidName, Name, Subject, check_account_name, is_automatic_group};
+
+impl Draft {
+    pub(super) fn create_group(&mut self, name: &Name) -> Result<(), Refusal> {
+        check_account_name(name).map_err(Refusal::invalid("group"))?;
+        if is_automatic_group(name) || matches!(&**name, "system.Everyone" | "system.Authenticated")
+        {
+            return Err(Refusal::invalid("group")(InvalidName::Reserved));
+        }
+        if Arc::make_mut(&mut self.policy.groups).insert(name.clone()) {
+            self.forget_namesake_groups(|known| known == &**name);
+        }
+        Ok(())
+    }
+
+    pub(super) fn delete_group(&mut self, name: &Name) -> Result<(), Refusal> {
+        if is_automatic_group(name) {
+            return Err(Refusal::invalid("group")(InvalidName::Reserved));
+        }
+        let members = self.policy.memberships.iter().filter(|(_, groups)| groups.contains(name));
+        for user in members.map(|(user, _)| user.clone()).collect::<Vec<_>>() {
+            self.policy.set_member(name, &user, false);
+        }
+        Arc::make_mut(&mut self.policy.groups).remove(name);
+        self.remove_grants(|subject| matches!(subject, Subject::Group(group) if group == name));
+        Ok(())
+    }
+
+    /// Removes the grants that an earlier group of one of these names left behind.
+    pub(super) fn forget_namesake_groups(&mut self, new: impl Fn(&str) -> bool) {
+        // With a directory they may be the grants of its group of that name.
+        if self.accounts == Accounts::Stored {
+            self.remove_grants(|subject| matches!(subject, Subject::Group(name) if new(name)));
+        }
+    }
+}

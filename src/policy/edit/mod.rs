@@ -1,0 +1,222 @@
+//! Edits, each validated here once for every store.
+
+mod grants;
+mod groups;
+mod merge;
+mod tokens;
+mod users;
+
+use std::sync::Arc;
+
+use super::{
+    Grant, InvalidName, Name, Policy, Subject, Token, User, check_account_name, is_automatic_group,
+};
+
+/// With this username, the password is an API token.
+pub const TOKEN_USERNAME: &str = "__token__";
+
+/// Passwords here are hashes. Only tests get `Debug`, so that they cannot reach a log.
+#[cfg_attr(test, derive(Debug))]
+#[derive(Clone)]
+pub enum Edit {
+    CreateUser {
+        name: Name,
+        password: Arc<str>,
+        admin: bool,
+    },
+    /// Creates an admin, unless there is one.
+    Bootstrap {
+        name: Name,
+        password: Arc<str>,
+    },
+    Register {
+        name: Name,
+        password: Arc<str>,
+    },
+    /// Records of tokens issued before `expired_before` are no longer needed.
+    RedeemSignup {
+        name: Name,
+        password: Arc<str>,
+        issued: u64,
+        expired_before: u64,
+    },
+    ApproveUser {
+        name: Name,
+    },
+    DeleteUser {
+        name: Name,
+    },
+    SetPassword {
+        name: Name,
+        password: Arc<str>,
+    },
+    SetAdmin {
+        name: Name,
+        admin: bool,
+    },
+    CreateGroup {
+        name: Name,
+    },
+    DeleteGroup {
+        name: Name,
+    },
+    AddMember {
+        group: Name,
+        user: Name,
+    },
+    RemoveMember {
+        group: Name,
+        user: Name,
+    },
+    Grant {
+        package: String,
+        grant: Grant,
+    },
+    Revoke {
+        package: String,
+        grant: Grant,
+    },
+    ResetPackage {
+        package: String,
+    },
+    SetRegistration {
+        enabled: bool,
+    },
+    CreateToken(Arc<Token>),
+    RevokeToken {
+        owner: Name,
+        name: String,
+    },
+    Import(Policy),
+}
+
+/// Where the users and groups that an edit names are defined.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Accounts {
+    Stored,
+    /// In a directory too, so a name that the policy lacks is no mistake.
+    AlsoInDirectory,
+}
+
+#[derive(Debug)]
+pub struct Edited {
+    pub policy: Policy,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum Refusal {
+    #[error("the {kind} name {problem}")]
+    InvalidName { kind: &'static str, problem: InvalidName },
+    #[error("there is no user {0:?}")]
+    NoSuchUser(Name),
+    #[error("there is no group {0:?}")]
+    NoSuchGroup(Name),
+    #[error("the user {0:?} already exists")]
+    UserExists(Name),
+    #[error("a token named {0:?} already exists; revoke it first")]
+    TokenExists(String),
+    #[error("{0:?} is the last admin; make another admin first")]
+    LastAdmin(Name),
+    #[error("the user {0:?} is waiting for approval; approve them first")]
+    Pending(Name),
+    #[error("registration is off")]
+    RegistrationOff,
+    #[error("the sign-up token has already been used")]
+    SignupSpent,
+    #[error("the limit of {limit} {what} is reached")]
+    TooMany { what: &'static str, limit: usize },
+}
+
+impl Refusal {
+    pub fn invalid(kind: &'static str) -> impl Fn(InvalidName) -> Self {
+        move |problem| Self::InvalidName { kind, problem }
+    }
+}
+
+impl Policy {
+    /// The policy after an edit. Asking for what already holds gives an equal policy.
+    pub fn apply(&self, edit: &Edit, accounts: Accounts) -> Result<Edited, Refusal> {
+        let mut draft = Draft { policy: self.clone(), accounts, warnings: Vec::new() };
+        draft.apply(edit)?;
+        Ok(Edited { policy: draft.policy, warnings: draft.warnings })
+    }
+}
+
+struct Draft {
+    policy: Policy,
+    accounts: Accounts,
+    warnings: Vec<String>,
+}
+
+impl Draft {
+    fn apply(&mut self, edit: &Edit) -> Result<(), Refusal> {
+        let user = |password: &Arc<str>, admin, pending| User {
+            password: password.clone(),
+            admin,
+            pending,
+        };
+        match edit {
+            Edit::CreateUser { name, password, admin } => {
+                self.create_user(name, user(password, *admin, false))?;
+            }
+            Edit::Bootstrap { name, password } => {
+                if self.policy.admins().next().is_none() {
+                    self.create_user(name, user(password, true, false))?;
+                }
+            }
+            Edit::Register { name, password } => {
+                self.register(name, user(password, false, true))?
+            }
+            Edit::RedeemSignup { name, password, issued, expired_before } => {
+                self.redeem(name, user(password, false, false), *issued, *expired_before)?;
+            }
+            Edit::ApproveUser { name } => self.update_user(name, |user| user.pending = false)?,
+            Edit::DeleteUser { name } => self.delete_user(name)?,
+            Edit::SetPassword { name, password } => self.set_password(name, password)?,
+            Edit::SetAdmin { name, admin } => self.set_admin(name, *admin)?,
+            Edit::CreateGroup { name } => self.create_group(name)?,
+            Edit::DeleteGroup { name } => self.delete_group(name)?,
+            Edit::AddMember { group, user } => {
+                self.require(&Subject::User(user.clone()))?;
+                if !self.policy.groups.contains(group) {
+                    return Err(Refusal::NoSuchGroup(group.clone()));
+                }
+                self.policy.set_member(group, user, true);
+            }
+            Edit::RemoveMember { group, user } => self.policy.set_member(group, user, false),
+            Edit::Grant { package, grant } => self.grant(package, grant)?,
+            Edit::Revoke { package, grant } => self.revoke(package, grant)?,
+            Edit::ResetPackage { package } => {
+                let pattern = self.stored_pattern(package)?;
+                self.policy.set_rules(pattern, None);
+            }
+            Edit::SetRegistration { enabled } => self.policy.allow_register = *enabled,
+            Edit::CreateToken(token) => self.create_token(token)?,
+            Edit::RevokeToken { owner, name } => {
+                self.remove_tokens(|token| token.owner == **owner && token.name == *name);
+            }
+            Edit::Import(incoming) => self.merge(incoming),
+        }
+        Ok(())
+    }
+
+    fn require(&self, subject: &Subject) -> Result<(), Refusal> {
+        let (known, missing) = match subject {
+            Subject::User(name) => {
+                (self.policy.users.contains_key(name), Refusal::NoSuchUser(name.clone()))
+            }
+            Subject::Group(name) => (
+                is_automatic_group(name) || self.policy.groups.contains(name),
+                Refusal::NoSuchGroup(name.clone()),
+            ),
+        };
+        match self.accounts {
+            _ if known => Ok(()),
+            Accounts::Stored => Err(missing),
+            Accounts::AlsoInDirectory => {
+                check_account_name(subject.name()).map_err(Refusal::invalid(subject.kind()))
+            }
+        }
+    }
+}

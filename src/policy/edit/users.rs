@@ -1,0 +1,104 @@
+//! Edits to users.
+
+use std::sync::Arc;
+
+use super::{Draft, Refusal, TOKEN_USERNAME};
+use crate::{
+    limits::PENDING_USERS,
+    policy::{InvalidName, Name, Subject, User, check_account_name, password_mark},
+};
+
+impl Draft {
+    pub(super) fn create_user(&mut self, name: &Name, user: User) -> Result<(), Refusal> {
+        check_account_name(name).map_err(Refusal::invalid("user"))?;
+        if **name == *TOKEN_USERNAME {
+            return Err(Refusal::invalid("user")(InvalidName::Reserved));
+        }
+        if self.policy.users.contains_key(name) {
+            return Err(Refusal::UserExists(name.clone()));
+        }
+        self.forget_users(|known| known == &**name);
+        Arc::make_mut(&mut self.policy.users).insert(name.clone(), user);
+        Ok(())
+    }
+
+    pub(super) fn register(&mut self, name: &Name, user: User) -> Result<(), Refusal> {
+        if !self.policy.allow_register {
+            return Err(Refusal::RegistrationOff);
+        }
+        if self.policy.users().filter(|(_, user)| user.pending).count() >= PENDING_USERS {
+            return Err(Refusal::TooMany { what: "pending users", limit: PENDING_USERS });
+        }
+        self.create_user(name, user)
+    }
+
+    pub(super) fn redeem(
+        &mut self,
+        name: &Name,
+        user: User,
+        issued: u64,
+        expired_before: u64,
+    ) -> Result<(), Refusal> {
+        if self.policy.has_spent_signup(name, issued) {
+            return Err(Refusal::SignupSpent);
+        }
+        self.create_user(name, user)?;
+        let signups = Arc::make_mut(&mut self.policy.signups);
+        signups.retain(|_, issued| *issued >= expired_before);
+        signups.insert(name.clone(), issued);
+        Ok(())
+    }
+
+    pub(super) fn update_user(
+        &mut self,
+        name: &Name,
+        update: impl FnOnce(&mut User),
+    ) -> Result<(), Refusal> {
+        let user = Arc::make_mut(&mut self.policy.users).get_mut(name);
+        update(user.ok_or_else(|| Refusal::NoSuchUser(name.clone()))?);
+        Ok(())
+    }
+
+    fn keep_an_admin(&self, leaving: &Name) -> Result<(), Refusal> {
+        if self.policy.admins().eq([leaving]) {
+            return Err(Refusal::LastAdmin(leaving.clone()));
+        }
+        Ok(())
+    }
+
+    pub(super) fn delete_user(&mut self, name: &Name) -> Result<(), Refusal> {
+        self.keep_an_admin(name)?;
+        Arc::make_mut(&mut self.policy.users).remove(name);
+        self.forget_users(|known| known == &**name);
+        Ok(())
+    }
+
+    pub(super) fn set_admin(&mut self, name: &Name, admin: bool) -> Result<(), Refusal> {
+        if !admin {
+            self.keep_an_admin(name)?;
+        } else if self.policy.user(name).is_some_and(|user| user.pending) {
+            return Err(Refusal::Pending(name.clone()));
+        }
+        self.update_user(name, |user| user.admin = admin)
+    }
+
+    pub(super) fn set_password(&mut self, name: &Name, password: &Arc<str>) -> Result<(), Refusal> {
+        let old_mark = self.policy.user(name).map(|user| password_mark(&user.password));
+        self.update_user(name, |user| user.password = password.clone())?;
+        for token in Arc::make_mut(&mut self.policy.tokens).values_mut() {
+            if token.owner == **name && Some(&token.owner_mark) == old_mark.as_ref() {
+                Arc::make_mut(token).owner_mark = password_mark(password);
+            }
+        }
+        Ok(())
+    }
+
+    /// Removes the memberships, grants and tokens that name these users.
+    pub(super) fn forget_users(&mut self, gone: impl Fn(&str) -> bool) {
+        if self.policy.memberships.keys().any(|user| gone(user)) {
+            Arc::make_mut(&mut self.policy.memberships).retain(|user, _| !gone(user));
+        }
+        self.remove_grants(|subject| matches!(subject, Subject::User(name) if gone(name)));
+        self.remove_tokens(|token| gone(&token.owner));
+    }
+}
