@@ -85,7 +85,15 @@ fn is_list_item(entry: &Entry, line: &str) -> bool {
 }
 
 fn continue_value(entry: &mut Entry, line: &str, origin: &Origin) -> Result<(), ConfigError> {
-    if let Some((key, _)) = split_key(line).filter(|(key, _)| keys::is_ours(key)) {
+    // Another program's secret must not become a list's item, which a warning would quote.
+    let is_setting = |(key, value): &(&str, &str)| {
+        keys::is_ours(key)
+            || keys::resembles_a_rule(key, value)
+            || (keys::is_list(&entry.key)
+                && line.contains('=')
+                && (key.contains('.') || line.contains(" =")))
+    };
+    if let Some((key, _)) = split_key(line).filter(is_setting) {
         let message = format!(
             "is indented, so it would be read as more of the value of {}; remove the indentation",
             entry.key.escape_debug()

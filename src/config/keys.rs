@@ -68,6 +68,18 @@ pub fn may_be_secret(key: &str) -> bool {
         || ["password", "key", "token", "server"].iter().any(|word| key.contains(word))
 }
 
+/// Whether a line was meant as `package.P.user.U = …` or `package.P.group.G = …`.
+pub fn resembles_a_rule(key: &str, value: &str) -> bool {
+    let key = key.to_lowercase();
+    let head = key.split('.').next().unwrap_or_default();
+    let is_rights = |word: &str| matches!(word, "r" | "w" | "rw" | "wr" | "read" | "write");
+    let grants = !value.is_empty() && value.to_lowercase().split_whitespace().all(is_rights);
+    [".user.", ".users.", ".group.", ".groups."].iter().any(|marker| key.contains(marker))
+        && (grants
+            || head.contains("package")
+            || (head.len() < 16 && distance(head, "package") <= 2))
+}
+
 /// Reports a key that looks like a slip of the keyboard. Other programs' keys pass in silence.
 pub fn check_spelling(entry: &Entry, findings: &mut Findings) -> Result<(), ConfigError> {
     let key = entry.key.as_str();
@@ -81,8 +93,7 @@ pub fn check_spelling(entry: &Entry, findings: &mut Findings) -> Result<(), Conf
     }
     let lowercase = key.to_lowercase();
     let (head, tail) = lowercase.split_once('.').unwrap_or((&lowercase, ""));
-    let has_subject = tail.contains(".user") || tail.contains(".group");
-    if has_subject && (distance(head, "package") <= 2 || head.ends_with("package")) {
+    if resembles_a_rule(key, &entry.value) {
         return Err(entry.problem(
             "looks like a rule, but a rule begins with `package.`; ignoring it could leave the \
              package open",
@@ -92,6 +103,10 @@ pub fn check_spelling(entry: &Entry, findings: &mut Findings) -> Result<(), Conf
         && !tail.is_empty()
     {
         findings.warn(entry.problem(format!("is ignored; did you mean to begin it `{prefix}.`?")));
+        return Ok(());
+    }
+    if key.strip_prefix("set ").is_some_and(|key| is_ours(key.trim())) {
+        findings.warn(entry.problem("has no effect, here or in PyPICloud; remove the `set`"));
         return Ok(());
     }
     let nearest = known().map(|known| (distance(&lowercase, known), known)).min();

@@ -46,6 +46,9 @@ fn disallow_fallback(
         return Ok(Patterns::default());
     };
     let names = entry.words(findings)?;
+    if names.iter().any(|name| name.contains(',')) {
+        return Err(entry.problem("must be names separated by spaces, with no commas"));
+    }
     let patterns = Patterns::parse(naming, names.iter().copied())
         .map_err(|(name, problem)| entry.problem(format!("the name {name:?} {problem}")))?;
     findings.differs(entry.problem("binds admins too; PyPICloud lets them through"));

@@ -1,5 +1,6 @@
 //! PyPICloud's INI file and environment, into typed settings.
 
+mod document;
 mod files;
 mod ini;
 mod keys;

@@ -1,4 +1,4 @@
-//! PasteDeploy's layer over the INI syntax: which section is the app's, and what it inherits.
+//! PasteDeploy's layer over the INI syntax: what the app inherits, and from where.
 
 use std::{
     path::{self, Path},
@@ -10,13 +10,12 @@ use percent_encoding::percent_decode_str;
 
 use super::{
     ConfigError, Entry, Files, Findings, Origin,
+    document::{Document, which_app},
     ini::{self, Interpolation, Section},
     keys,
 };
 
 const INHERITANCE_DEPTH: usize = 16;
-const APP_KINDS: [&str; 6] =
-    ["app", "application", "pipeline", "filter-app", "composite", "composit"];
 
 /// The app's settings, interpolated, with those it inherits first.
 pub fn read_app(
@@ -32,13 +31,6 @@ struct Reader<'a> {
     files: &'a mut Files,
     findings: &'a mut Findings,
     hops: usize,
-}
-
-struct Document {
-    path: Arc<Path>,
-    sections: Vec<Section>,
-    /// `[DEFAULT]`, `here`, `__file__`, and those of the file that uses this one.
-    defaults: Vec<Entry>,
 }
 
 impl Reader<'_> {
@@ -58,17 +50,15 @@ impl Reader<'_> {
             sections.into_iter().partition(|section| section.name == "DEFAULT");
 
         let absolute = path::absolute(&path).unwrap_or_else(|_| path.to_path_buf());
-        let built_in = |key: &str, path: &Path| Entry {
-            key: key.into(),
-            value: path.to_string_lossy().replace('%', "%%"),
-            origin: whole_file.clone(),
-        };
+        let built_in = |key, path: &Path| literal(key, &path.to_string_lossy(), &whole_file);
         let mut defaults = outer_defaults.to_vec();
         defaults.push(built_in("here", absolute.parent().unwrap_or(&absolute)));
         defaults.push(built_in("__file__", &absolute));
         defaults.extend(default_sections.into_iter().flat_map(|section| section.entries));
 
-        let mut document = Document { path, sections, defaults };
+        let mut globals = resolved(&defaults);
+        globals.extend_from_slice(outer_defaults);
+        let mut document = Document { path, sections, defaults, globals };
         let section = match app {
             Some(name) => document.take_app(name, &whole_file)?,
             None => document.take_main()?,
@@ -100,9 +90,8 @@ impl Reader<'_> {
             }),
             "filter-app" => link("next"),
             "composite" | "composit" => {
-                let section = document.take_only_app(&origin)?;
                 self.report_ignored(&own);
-                return self.read_section(document, section);
+                return self.mounted_app(document, &own, &origin);
             }
             _ => {
                 let Some(base) = link("use") else { return Ok(own) };
@@ -121,6 +110,23 @@ impl Reader<'_> {
         self.follow(document, &inner.ok_or_else(|| origin.problem("", "the section names no app"))?)
     }
 
+    /// The one app in a URL map that has settings of ours.
+    fn mounted_app(
+        &mut self,
+        document: &mut Document,
+        map: &[Entry],
+        origin: &Origin,
+    ) -> Result<Vec<Entry>, ConfigError> {
+        let (mut apps, mut seen, globals) =
+            (Vec::new(), HashSet::default(), document.globals.clone());
+        for mount in map.iter().filter(|entry| is_mount(&entry.key) && seen.insert(&entry.value)) {
+            apps.push(self.follow(document, mount)?);
+            document.globals.clone_from(&globals);
+        }
+        apps.retain(|app| app.iter().any(|entry| keys::is_ours(&entry.key)));
+        apps.pop().filter(|_| apps.is_empty()).ok_or_else(|| which_app(origin))
+    }
+
     /// Reads what `use = …` names: another file, another section, or Python code.
     fn follow(&mut self, document: &mut Document, link: &Entry) -> Result<Vec<Entry>, ConfigError> {
         match link.value.split_once(':') {
@@ -131,7 +137,7 @@ impl Reader<'_> {
                 };
                 let file = percent_decode_str(file.trim()).decode_utf8_lossy();
                 let folder = document.path.parent().unwrap_or(Path::new(""));
-                self.read_file(&folder.join(&*file), app, &document.defaults)
+                self.read_file(&folder.join(&*file), app, &document.globals)
             }
             Some(_) => Ok(Vec::new()),
             None => {
@@ -144,33 +150,30 @@ impl Reader<'_> {
     /// Interpolates the values that matter. Other programs' keys may hold anything.
     fn expand(
         &mut self,
-        document: &Document,
+        document: &mut Document,
         mut entries: Vec<Entry>,
     ) -> Result<Vec<Entry>, ConfigError> {
-        let defaults: HashMap<&str, &Entry> =
-            document.defaults.iter().map(|entry| (entry.key.as_str(), entry)).collect();
-        for entry in &mut entries {
-            if let Some(key) = entry.key.strip_prefix("get ") {
-                entry.key = key.trim().to_owned();
-                entry.value = format!("%({})s", entry.value);
-            } else if keys::is_ours(&entry.key) && defaults.contains_key(entry.key.as_str()) {
-                return Err(entry.problem(
-                    "is also set in [DEFAULT], which makes PyPICloud ignore both; remove that one",
-                ));
-            }
+        let defaults = by_key(&document.defaults);
+        if let Some(entry) = entries
+            .iter()
+            .find(|entry| keys::is_ours(&entry.key) && defaults.contains_key(&*entry.key))
+        {
+            return Err(entry.problem(
+                "is also set in [DEFAULT], which makes PyPICloud ignore both; remove that one",
+            ));
         }
-        let matters = |key: &str| keys::is_ours(key) || matches!(key, "use" | "next" | "pipeline");
+        let matters = |key: &str| {
+            keys::is_ours(key)
+                || is_mount(key)
+                || key.starts_with("set ")
+                || matches!(key, "use" | "next" | "pipeline")
+        };
         let mut expansions = Vec::new();
-        let mut own: Option<HashMap<&str, &str>> = None;
+        let mut own = None;
         for (index, entry) in entries.iter().enumerate() {
             if entry.value.contains('%') && matters(&entry.key) {
-                let own = own.get_or_insert_with(|| {
-                    entries.iter().map(|entry| (&*entry.key, &*entry.value)).collect()
-                });
-                let lookup = |name: &str| {
-                    let local = own.get(name).copied().filter(|_| name != entry.key);
-                    local.or_else(|| Some(defaults.get(name)?.value.as_str()))
-                };
+                let own = own.get_or_insert_with(|| by_key(&entries));
+                let lookup = |name: &str| own.get(name).or_else(|| defaults.get(name)).copied();
                 let findings = &mut *self.findings;
                 expansions.push((index, Interpolation { entry, lookup, findings }.expand()?));
             }
@@ -178,12 +181,26 @@ impl Reader<'_> {
         for (index, value) in expansions {
             entries[index].value = value;
         }
+        document.globals.extend(entries.iter().filter_map(|entry| {
+            Some(literal(entry.key.strip_prefix("set ")?.trim(), &entry.value, &entry.origin))
+        }));
+        let globals = by_key(&document.globals);
+        for entry in &mut entries {
+            if let Some(key) =
+                entry.key.strip_prefix("get ").map(str::trim).filter(|key| keys::is_ours(key))
+            {
+                let value = globals
+                    .get(&*entry.value)
+                    .ok_or_else(|| entry.problem("names no key of [DEFAULT]"))?;
+                (entry.key, entry.value) = (key.to_owned(), value.replace("%%", "%"));
+            }
+        }
         Ok(entries)
     }
 
     /// A rule that ends up under the logging section, say, would otherwise vanish in silence.
     fn report_strays(&mut self, document: &Document, used: &[Entry]) {
-        for section in document.sections.iter().filter(|section| !section.is_app()) {
+        for section in &document.sections {
             self.report_ignored(&section.entries);
         }
         for default in document.defaults.iter().filter(|entry| keys::is_ours(&entry.key)) {
@@ -201,71 +218,27 @@ impl Reader<'_> {
     }
 }
 
-impl Section {
-    fn kind(&self) -> &str {
-        self.name.split(':').next().unwrap_or_default()
-    }
-
-    fn is_app(&self) -> bool {
-        matches!(self.kind(), "app" | "application")
-    }
-
-    fn is_called(&self, name: &str) -> bool {
-        let own = self.name.split_once(':').map_or("main", |(_, name)| name.trim());
-        APP_KINDS.contains(&self.kind()) && own == name
-    }
-
-    fn has_our_keys(&self) -> bool {
-        self.entries.iter().any(|entry| keys::is_ours(&entry.key))
-    }
+fn by_key(entries: &[Entry]) -> HashMap<&str, &str> {
+    entries.iter().map(|entry| (&*entry.key, &*entry.value)).collect()
 }
 
-impl Document {
-    fn take_main(&mut self) -> Result<Section, ConfigError> {
-        let whole_file = Origin::File(self.path.clone());
-        let has_app = self.sections.iter().any(|section| APP_KINDS.contains(&section.kind()));
-        let headless = self.sections.remove(0);
-        let first_key = headless.entries.iter().find(|entry| keys::is_ours(&entry.key));
-        if let (Some(entry), true) = (first_key, has_app) {
-            return Err(entry.problem("comes before the app's section; move it under [app:main]"));
-        }
-        if self.sections.iter().any(|section| section.is_called("main")) {
-            return self.take_app("main", &whole_file);
-        }
-        if has_app {
-            return self.take_only_app(&whole_file);
-        }
-        let elsewhere = self.sections.iter().any(Section::has_our_keys)
-            || self.defaults.iter().any(|entry| keys::is_ours(&entry.key));
-        if first_key.is_none() && (elsewhere || !self.sections.is_empty()) {
-            return Err(whole_file.problem("", "has sections, but no [app:main] for the settings"));
-        }
-        Ok(headless)
-    }
+/// An entry that interpolates to exactly `value`.
+fn literal(key: &str, value: &str, origin: &Origin) -> Entry {
+    Entry { key: key.into(), value: value.replace('%', "%%"), origin: origin.clone() }
+}
 
-    fn take_app(&mut self, name: &str, wanted_at: &Origin) -> Result<Section, ConfigError> {
-        self.take_one(|section| section.is_called(name)).ok_or_else(|| {
-            let name = name.escape_debug();
-            wanted_at.problem("", format!("needs exactly one section [app:{name}], used once"))
-        })
-    }
+/// Defaults as another file sees them, with this file's `%(here)s`. One that cannot be resolved
+/// is left out, and so is an error only where it is used.
+fn resolved(defaults: &[Entry]) -> Vec<Entry> {
+    let values = by_key(defaults);
+    let resolve = |entry: &Entry| {
+        let lookup = |name: &str| values.get(name).copied();
+        let value = Interpolation { entry, lookup, findings: &mut Findings::default() }.expand();
+        Some(literal(&entry.key, &value.ok()?, &entry.origin))
+    };
+    defaults.iter().filter_map(resolve).collect()
+}
 
-    /// Finds the app behind a URL map, or one that is not called `main`.
-    fn take_only_app(&mut self, wanted_at: &Origin) -> Result<Section, ConfigError> {
-        let taken = self.take_one(Section::is_app);
-        let taken = taken.or_else(|| self.take_one(|s| s.is_app() && s.has_our_keys()));
-        taken.ok_or_else(|| {
-            let message = "cannot tell which [app:…] section is PyPICloud's; use a file with \
-                           `use = config:THIS_FILE#NAME` under [app:main]";
-            wanted_at.problem("", message)
-        })
-    }
-
-    fn take_one(&mut self, wanted: impl Fn(&Section) -> bool) -> Option<Section> {
-        let mut found = self.sections.iter().enumerate().filter(|(_, section)| wanted(section));
-        match (found.next(), found.next()) {
-            (Some((index, _)), None) => Some(self.sections.remove(index)),
-            _ => None,
-        }
-    }
+fn is_mount(key: &str) -> bool {
+    key.starts_with('/') || key.starts_with("domain ")
 }

@@ -95,7 +95,7 @@ pub struct AuditSettings {
 
 impl Settings {
     pub fn read(source: &Source, findings: &mut Findings) -> Result<Self, ConfigError> {
-        let backend = source.parsed("pypi.auth", backend)?.unwrap_or("config");
+        let backend = source.get("pypi.auth").as_ref().map_or(Ok("config"), backend)?;
         let (store, directory) = match backend {
             "ldap" => {
                 let stores = ["config", "sql", "aws_secrets_manager"].map(|name| (name, name));
@@ -110,6 +110,17 @@ impl Settings {
             }
             name => (store(Some(name), source, findings)?, None),
         };
+        let unused = [
+            ("auth.db.url", !matches!(store, StoreSettings::Sql(_))),
+            ("auth.secret_id", !matches!(store, StoreSettings::SecretsManager(_))),
+            ("auth.ldap.url", backend != "ldap"),
+            ("auth.backend_server", backend != "remote"),
+        ];
+        for entry in
+            unused.iter().filter(|(_, unused)| *unused).filter_map(|(key, _)| source.filled(key))
+        {
+            findings.warn(entry.problem(format!("has no effect with pypi.auth = {backend}")));
+        }
         let namings = [("pypi", Naming::Pypi), ("exact", Naming::Exact)];
         let naming = source.parsed("pkgauth.package_names", |entry| entry.choice(&namings))?;
         let naming = naming.unwrap_or_default();

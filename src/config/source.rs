@@ -70,6 +70,9 @@ impl Entry {
     /// A list of names, separated by white space.
     pub fn words(&self, findings: &mut Findings) -> Result<Vec<&str>, ConfigError> {
         let mut words = Vec::new();
+        if self.value.trim() == "[]" {
+            return Ok(words);
+        }
         for word in self.value.lines().flat_map(|line| self.before_comment(line, findings)) {
             if word.starts_with(['[', '(', '"', '\'', '“', '‘']) {
                 return Err(self.problem(format!(
@@ -127,8 +130,12 @@ impl Environment {
 
 impl FromIterator<(String, String)> for Environment {
     fn from_iter<I: IntoIterator<Item = (String, String)>>(variables: I) -> Self {
-        let ours = |name: &str| name.starts_with("PPC_") || name.starts_with("PKGAUTH_");
-        Self(variables.into_iter().filter(|(name, _)| ours(name)).collect())
+        // Compose makes an unset variable an empty one, which must not turn off the caller key.
+        // To PyPICloud an empty variable is a value.
+        let counts = |(name, value): &(String, String)| {
+            name.starts_with("PPC_") || (name.starts_with("PKGAUTH_") && !value.is_empty())
+        };
+        Self(variables.into_iter().filter(counts).collect())
     }
 }
 

@@ -83,6 +83,41 @@ fn a_file_inherits_from_another_and_overrides_it() {
 }
 
 #[test]
+fn a_url_map_is_followed_and_never_guessed_at() {
+    let apps = "[app:static]\nuse = egg:Paste#static\n[app:base]\nauth.admins = ann\n\
+                [app:live]\nuse = base\n[app:staging]\nauth.admins = ben\n";
+    let map = |mounts| format!("[composite:main]\nuse = egg:Paste#urlmap\n{mounts}\n{apps}");
+    assert_eq!(value(&map("/ = live\n/pypi = live\n/s = static"), "auth.admins").unwrap(), "ann");
+    assert!(error_of(&map("/ = live\n/staging = staging")).contains("which app"));
+}
+
+#[test]
+fn set_overrides_a_default_for_get_and_for_inherited_files() {
+    let head = "[DEFAULT]\nwho = everyone\ndata = %(here)s/data\n[app:main]\nset who = staff\n";
+    assert_eq!(
+        value(&format!("{head}get pypi.default_read = who"), "pypi.default_read").unwrap(),
+        "staff"
+    );
+
+    let (site, shared) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    let (path, base) = (site.path().join("site.ini"), shared.path().join("base.ini"));
+    fs::write(&base, "pypi.default_read = %(who)s\nauth.db.url = %(data)s").unwrap();
+    fs::write(&path, format!("{head}use = config:{}", base.display())).unwrap();
+    let (files, findings) = (&mut Files::default(), &mut Findings::default());
+    let source = Source::read(Some(&path), Environment::default(), files, findings).unwrap();
+    assert_eq!(source.get("pypi.default_read").unwrap().value, "staff");
+    assert_eq!(Path::new(&source.get("auth.db.url").unwrap().value), site.path().join("data"));
+}
+
+#[test]
+fn an_empty_variable_neither_swaps_the_backend_nor_drops_the_caller_key() {
+    assert!(load_with("", &[("PPC_PYPI_AUTH", "")]).is_err());
+    let loaded = load_with("pkgauth.caller_key = 0123456789abcdef", &[("PKGAUTH_CALLER_KEY", "")]);
+    assert!(loaded.unwrap().settings.caller_key.is_some());
+    assert!(findings_of("auth.db.url = sqlite:///acl.db")[0].contains("has no effect"));
+}
+
+#[test]
 fn inheritance_that_loops_or_leads_nowhere_is_an_error() {
     assert!(error_of("[app:main]\nuse = config:config.ini").contains("loop"));
     assert!(error_of("[app:main]\nuse = base").contains("[app:base]"));
@@ -98,6 +133,9 @@ fn a_rule_that_would_be_lost_is_an_error_with_its_line() {
         ("Package.foo.user.ann = r", 1),
         ("pakage.foo.group.devs = r", 1),
         ("\u{200B}package.foo.user.ann = r", 1),
+        ("pkg.foo.user.ann = r", 1),
+        ("package_foo.group.devs = rw", 1),
+        ("pypi.storage = s3\n  Package.foo.user.ann = r", 2),
         ("[app:main]\nset package.foo.user.ann = r", 2),
         ("package.foo.user.ann = r\npackage.foo.user.ann = w", 2),
         ("package.foo.user.ann = r\n[app:main]\nuse = egg:pypicloud", 1),
@@ -111,7 +149,7 @@ fn a_rule_that_would_be_lost_is_an_error_with_its_line() {
 
 #[test]
 fn a_rule_outside_the_apps_section_is_reported() {
-    for section in ["DEFAULT", "server:main"] {
+    for section in ["DEFAULT", "server:main", "app:health"] {
         let text =
             format!("[app:main]\nuse = egg:pypicloud\n[{section}]\npackage.foo.user.ann = r");
         assert!(findings_of(&text)[0].contains(":4: package.foo.user.ann: has no effect"));
@@ -121,6 +159,7 @@ fn a_rule_outside_the_apps_section_is_reported() {
 #[test]
 fn a_stray_line_is_not_quoted() {
     assert!(!error_of("user.ann =\nhunter2").contains("hunter2"));
+    assert!(!error_of("auth.admins =\n  ann\n  storage.secret_key = hunter2").contains("hunter2"));
 }
 
 #[test]

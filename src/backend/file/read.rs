@@ -5,8 +5,8 @@ use crate::{
     credential::StoredHash,
     limits::NAME_BYTES,
     policy::{
-        Naming, Policy, PolicyBuilder, Rights, Token, User, dump::InvalidJson, is_automatic_group,
-        is_namespace,
+        Naming, Policy, PolicyBuilder, Rights, TOKEN_USERNAME, Token, User, dump::InvalidJson,
+        is_automatic_group, is_namespace,
     },
 };
 
@@ -31,6 +31,9 @@ pub fn read_policy(
             check_name(entry, name)?;
             if let (Err(why), false) = (StoredHash::parse(&entry.value), entry.value.is_empty()) {
                 findings.warn(entry.problem(format!("can never log in: the hash {why}")));
+            }
+            if name == TOKEN_USERNAME {
+                findings.differs(entry.problem("can never log in: this name is for API tokens"));
             }
             let password = entry.value.as_str().into();
             builder.user(name, User { password, admin: admins.contains(name), pending: false });
