@@ -113,7 +113,6 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
                 }
             }
             _ = signals.hangup.recv() => {
-                service.audit.reopen();
                 reloader.iter().for_each(Reloader::request);
                 let policy = service.policy.clone();
                 tokio::spawn(async move { policy.refresh(Load::Whole).await });

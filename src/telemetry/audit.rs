@@ -3,7 +3,10 @@
 use std::{
     fs::{File, OpenOptions},
     io::{self, Write},
-    os::{fd::AsFd, unix::fs::OpenOptionsExt},
+    os::{
+        fd::AsFd,
+        unix::fs::{MetadataExt, OpenOptionsExt},
+    },
     sync::{
         Arc,
         atomic::{AtomicUsize, Ordering},
@@ -17,7 +20,7 @@ use serde::Serialize;
 
 use super::METRICS;
 use crate::{
-    config::{AuditLevel, AuditSettings, AuditSink},
+    config::{AuditLevel, AuditSettings, AuditSink, Stamp},
     limits::{CHECKS_PER_BATCH, NAME_BYTES},
 };
 
@@ -77,7 +80,6 @@ impl Event<'_> {
 enum Message {
     /// A JSON object that lacks its time.
     Record(SystemTime, Vec<u8>),
-    Reopen,
     Flush(Sender<()>),
 }
 
@@ -116,11 +118,6 @@ impl AuditLog {
         if !sent {
             METRICS.dropped_audit_records.inc();
         }
-    }
-
-    /// Opens the file anew, after it has been rotated.
-    pub fn reopen(&self) {
-        let _ = self.queue.send(Message::Reopen);
     }
 
     /// Waits for what is queued, but not for a sink that is blocked.
@@ -166,10 +163,8 @@ impl Writer {
                     }
                 }
                 self.write(&mut lines, std::mem::take(&mut records));
-                match message {
-                    Message::Record(..) => {}
-                    Message::Reopen => self.reopen(),
-                    Message::Flush(done) => drop(done),
+                if let Message::Flush(done) = message {
+                    let _ = done.send(());
                 }
             }
             self.write(&mut lines, records);
@@ -181,6 +176,7 @@ impl Writer {
         if records == 0 {
             return;
         }
+        self.follow_rotation();
         if self.torn {
             lines.insert(0, b'\n');
         }
@@ -196,10 +192,16 @@ impl Writer {
         lines.clear();
     }
 
-    fn reopen(&mut self) {
+    /// No signal is needed, as SIGHUP also confirms a doubtful config and so must be deliberate.
+    fn follow_rotation(&mut self) {
+        let AuditSink::File(path) = &self.sink else { return };
+        let open_file = self.file.metadata().ok().map(|file| (file.dev(), file.ino()));
+        if Stamp::of(path).map(|stamp| stamp.identity) == open_file {
+            return;
+        }
         match open(&self.sink) {
             Ok(file) => self.file = file,
-            Err(error) => tracing::error!(%error, "cannot reopen the audit log"),
+            Err(error) => tracing::debug!(%error, "cannot reopen the audit log"),
         }
     }
 }

@@ -11,7 +11,7 @@ use std::{
 };
 
 use bytes::{Buf, BytesMut};
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf};
 use tokio_util::io::poll_read_buf;
 
 const PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
@@ -33,9 +33,14 @@ pub struct RepairAuthority<S> {
     past_preface: bool,
 }
 
-impl<S> RepairAuthority<S> {
-    pub fn new(stream: S) -> Self {
-        Self { stream, buffer: BytesMut::new(), passing: 0, past_preface: false }
+impl<S: AsyncRead + Unpin> RepairAuthority<S> {
+    /// Returns once the peer has sent something.
+    pub async fn open(mut stream: S) -> io::Result<Self> {
+        let mut buffer = BytesMut::new();
+        stream.read_buf(&mut buffer).await?;
+        let mut opened = Self { stream, buffer, passing: 0, past_preface: false };
+        opened.scan();
+        Ok(opened)
     }
 
     /// Extends `passing` over as much of the buffer as can be judged.

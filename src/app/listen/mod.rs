@@ -5,7 +5,7 @@ mod authority;
 mod socket;
 mod tls;
 
-use std::{convert::Infallible, pin::pin, sync::Arc, time::Duration};
+use std::{convert::Infallible, io, pin::pin, sync::Arc, time::Duration};
 
 use futures_util::future::BoxFuture;
 use http::{HeaderValue, Request, Response, StatusCode, header::CONTENT_TYPE};
@@ -108,29 +108,45 @@ impl Listeners {
 
     async fn accept<H: Handler>(self, socket: Socket, tls: Option<Arc<Tls>>, handler: Arc<H>) {
         while let Some(accepted) = self.draining.run_until_cancelled(socket.accept()).await {
-            let (listeners, handler) = (self.clone(), handler.clone());
-            match (accepted, tls.clone()) {
-                (Ok(Stream::Tcp(stream)), None) => {
-                    self.tasks.spawn(listeners.serve(stream, handler))
+            match accepted {
+                Ok(stream) => {
+                    self.tasks.spawn(self.clone().greet(stream, tls.clone(), handler.clone()));
                 }
-                (Ok(Stream::Tcp(stream)), Some(tls)) => self.tasks.spawn(async move {
-                    let handshake = timeout(HANDSHAKE_LIMIT, tls.acceptor(H::HTTP1).accept(stream));
-                    match listeners.draining.run_until_cancelled(handshake).await {
-                        Some(Ok(Ok(stream))) => listeners.serve(stream, handler).await,
-                        Some(Ok(Err(error))) => tracing::debug!(%error, "a TLS handshake failed"),
-                        Some(Err(_)) | None => {}
-                    }
-                }),
-                (Ok(Stream::Unix(stream)), _) => {
-                    self.tasks.spawn(listeners.serve(RepairAuthority::new(stream), handler))
-                }
-                (Err(error), _) => {
+                Err(error) => {
                     tracing::warn!(%error, "cannot accept a connection");
                     sleep(ACCEPT_PAUSE).await;
-                    continue;
                 }
-            };
+            }
         }
+    }
+
+    async fn greet<H: Handler>(
+        self,
+        stream: Stream,
+        tls: Option<Arc<Tls>>,
+        handler: Arc<H>,
+    ) -> Option<()> {
+        match (stream, tls) {
+            (Stream::Tcp(stream), None) => {
+                self.opening(stream.peek(&mut [0])).await?;
+                self.serve(stream, handler).await;
+            }
+            (Stream::Tcp(stream), Some(tls)) => {
+                let stream = self.opening(tls.acceptor(H::HTTP1).accept(stream)).await?;
+                self.serve(stream, handler).await;
+            }
+            (Stream::Unix(stream), _) => {
+                let stream = self.opening(RepairAuthority::open(stream)).await?;
+                self.serve(stream, handler).await;
+            }
+        }
+        Some(())
+    }
+
+    /// A peer that has said nothing yet has no call to lose, so it may not hold up the drain.
+    async fn opening<T>(&self, step: impl Future<Output = io::Result<T>>) -> Option<T> {
+        let outcome = self.draining.run_until_cancelled(timeout(HANDSHAKE_LIMIT, step)).await?;
+        outcome.ok()?.inspect_err(|error| tracing::debug!(%error, "a handshake failed")).ok()
     }
 
     async fn serve<H: Handler>(

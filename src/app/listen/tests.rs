@@ -14,10 +14,10 @@ fn frame(kind: u8, payload: &[u8]) -> Vec<u8> {
 fn repaired(input: &[u8], step: usize) -> Vec<u8> {
     let (mut client, server) = tokio::io::duplex(step);
     let mut output = Vec::new();
-    let mut server = RepairAuthority::new(server);
+    let receive = async { RepairAuthority::open(server).await?.read_to_end(&mut output).await };
     let send = async move { client.write_all(input).await };
     let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
-    runtime.block_on(async { tokio::try_join!(send, server.read_to_end(&mut output)) }).unwrap();
+    runtime.block_on(async { tokio::try_join!(send, receive) }).unwrap();
     output
 }
 

@@ -75,6 +75,14 @@ def test_shutdown_under_load_answers_every_call_that_it_accepted(daemon):
         assert sum(counts) == len(audit_records(d.stdout(), event="decision"))
 
 
+def test_a_silent_connection_does_not_hold_the_exit(daemon):
+    d = daemon(users("ann"), "--drain-limit", "5s")
+    with socket.create_connection(("127.0.0.1", d.port)):
+        assert d.cli("health").returncode == 0
+        assert d.stop() == 0
+    assert "drain limit" not in d.stderr()
+
+
 def test_a_stuck_connection_holds_the_exit_only_until_the_limit(daemon):
     d = daemon(users("ann"), "--drain-limit", "1s")
     with socket.create_connection(("127.0.0.1", d.port)) as stuck:

@@ -1,7 +1,6 @@
 """Metrics and the audit log."""
 
 import os
-import signal
 
 import pytest
 
@@ -72,14 +71,12 @@ def test_a_requesters_text_cannot_forge_a_record_or_leak_a_token(daemon):
     assert misplaced_token["user"] is None
 
 
-def test_an_audit_file_is_reopened_on_sighup(daemon, tmp_path):
+def test_an_audit_file_is_reopened_when_it_is_rotated(daemon, tmp_path):
     path = tmp_path / "audit.log"
     d = daemon(users("ann") | {"pkgauth.audit_log": path})
     d.authorize("before")
     eventually(path.read_text)
     rotated = path.rename(tmp_path / "audit.log.1")
-    d.signal(signal.SIGHUP)
-    eventually(path.exists)
     d.authorize("after")
     d.stop()
     packages = [[r["package"] for r in audit_records(file.read_text())] for file in (rotated, path)]
