@@ -15,7 +15,7 @@ use tokio::{
 };
 
 use super::{Applied, BackendError, BackendHealth, EditError, Load, Store};
-use crate::policy::{Accounts, Edit, Lists, Policy};
+use crate::policy::{Edit, Lists, Policy, Terms};
 
 /// How long an edit waits for those before it.
 const EDIT_QUEUE_WAIT: Duration = Duration::from_secs(15);
@@ -178,7 +178,7 @@ impl LivePolicy {
     pub async fn edit(
         self: &Arc<Self>,
         edit: Edit,
-        accounts: Accounts,
+        terms: Terms,
         committed: impl FnOnce(&Edit, &Applied) + Send + 'static,
     ) -> Result<Applied, EditError> {
         let (store, health) = match &self.backing {
@@ -191,7 +191,7 @@ impl LivePolicy {
         let mut store = acquire(store).await?;
         to_completion(async move {
             let read_at = Instant::now();
-            let answer = health.observe(match store.edit(&edit, accounts).await {
+            let answer = health.observe(match store.edit(&edit, &terms).await {
                 Err(EditError::Backend(error)) => Err(error),
                 answer => Ok(answer),
             })?;

@@ -21,7 +21,7 @@ pub use self::{
 };
 use crate::{
     credential::Overloaded,
-    policy::{Accounts, Change, Edit, Identity, Policy, Refusal, RuleSet},
+    policy::{Change, Edit, Identity, Policy, Refusal, RuleSet, Terms},
 };
 
 /// Could not decide. Never "no rules", and never "wrong password".
@@ -67,8 +67,9 @@ pub struct Applied {
 }
 
 impl Applied {
-    pub fn plan(before: Arc<Policy>, edit: &Edit, accounts: Accounts) -> Result<Self, Refusal> {
-        let edited = before.apply(edit, accounts)?;
+    pub fn plan(before: Arc<Policy>, edit: &Edit, terms: &Terms) -> Result<Self, Refusal> {
+        terms.check(&before)?;
+        let edited = before.apply(edit, terms.accounts)?;
         let changes = before.changes_to(&edited.policy);
         let after = if changes.is_empty() { before.clone() } else { Arc::new(edited.policy) };
         Ok(Self { before, after, changes, warnings: edited.warnings })
@@ -97,7 +98,7 @@ pub trait Store: Send {
 
     /// Plans the edit against the stored policy with [`Applied::plan`] and commits the result,
     /// atomically with respect to every other writer.
-    async fn edit(&mut self, edit: &Edit, accounts: Accounts) -> Result<Applied, EditError>;
+    async fn edit(&mut self, edit: &Edit, terms: &Terms) -> Result<Applied, EditError>;
 }
 
 /// A user as a directory knows them.

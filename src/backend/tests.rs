@@ -4,7 +4,7 @@ use futures_util::future::join;
 use tokio::time::{sleep, timeout};
 
 use super::*;
-use crate::policy::Lists;
+use crate::policy::{Accounts, Lists};
 
 const SECOND: Duration = Duration::from_secs(1);
 
@@ -30,8 +30,8 @@ impl Store for SlowStore {
         }
     }
 
-    async fn edit(&mut self, edit: &Edit, accounts: Accounts) -> Result<Applied, EditError> {
-        let applied = Applied::plan(self.policy.clone(), edit, accounts)?;
+    async fn edit(&mut self, edit: &Edit, terms: &Terms) -> Result<Applied, EditError> {
+        let applied = Applied::plan(self.policy.clone(), edit, terms)?;
         sleep(SECOND / 10).await;
         self.policy = applied.after.clone();
         Ok(applied)
@@ -46,7 +46,9 @@ fn live() -> (Arc<LivePolicy>, Arc<AtomicBool>) {
 }
 
 async fn open_registration(live: &Arc<LivePolicy>) {
-    live.edit(Edit::SetRegistration { enabled: true }, Accounts::Stored, |_, _| {}).await.unwrap();
+    live.edit(Edit::SetRegistration { enabled: true }, Accounts::Stored.into(), |_, _| {})
+        .await
+        .unwrap();
 }
 
 #[tokio::test(start_paused = true)]

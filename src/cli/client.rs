@@ -15,7 +15,7 @@ use tonic::{
     transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity},
 };
 
-use super::{Failure, output::Format, password};
+use super::{DEFAULT_ADDRESS, Failure, output::Format, password};
 use crate::{
     app::Address,
     grpc::{
@@ -54,15 +54,9 @@ pub struct Client {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Connection")]
 struct Transport {
-    /// The daemon: HOST:PORT, https://HOST:PORT or unix:PATH
-    #[arg(
-        long,
-        global = true,
-        env = "PKGAUTH_SERVER",
-        value_name = "ADDR",
-        default_value = "127.0.0.1:50051"
-    )]
-    server: String,
+    /// The daemon: HOST:PORT, https://HOST:PORT or unix:PATH [default: 127.0.0.1:50051]
+    #[arg(long, global = true, env = "PKGAUTH_SERVER", value_name = "ADDR")]
+    server: Option<String>,
     /// Use TLS, and trust this PEM CA rather than the system's
     #[arg(long, global = true, env = "PKGAUTH_CA_CERT", value_name = "FILE")]
     ca_cert: Option<PathBuf>,
@@ -145,6 +139,10 @@ impl Client {
         self.transport.connect(None).await
     }
 
+    pub fn names_a_server(&self) -> bool {
+        self.transport.server.is_some()
+    }
+
     /// The username and password, if a username was given.
     pub fn login(&self) -> Result<Option<(String, String)>, Failure> {
         self.login.username.is_some().then(|| self.login.require()).transpose()
@@ -182,6 +180,10 @@ fn ask_username() -> Result<String, Failure> {
 }
 
 impl Transport {
+    fn server(&self) -> &str {
+        self.server.as_deref().unwrap_or(DEFAULT_ADDRESS)
+    }
+
     async fn connect(&self, login: Option<(String, String)>) -> Result<Connection, Failure> {
         let mut metadata = Metadata::default();
         if let Some((username, password)) = login {
@@ -193,7 +195,7 @@ impl Transport {
             metadata.add(CALLER_KEY_HEADER, &key)?;
         }
         let unreachable = |why: String| {
-            Failure::unavailable(format!("cannot reach pkgauth at {}: {why}", self.server))
+            Failure::unavailable(format!("cannot reach pkgauth at {}: {why}", self.server()))
         };
         let endpoint = self.endpoint()?.timeout(self.timeout);
         let channel = tokio::time::timeout(CONNECT_LIMIT.min(self.timeout), endpoint.connect())
@@ -207,11 +209,11 @@ impl Transport {
         let bad = |error: tonic::transport::Error| {
             Failure::usage(format!("--server: {}", text::with_causes(&error)))
         };
-        if Address::unix_path(&self.server).is_some() {
-            return Endpoint::from_shared(self.server.clone()).map_err(bad);
+        if Address::unix_path(self.server()).is_some() {
+            return Endpoint::from_shared(self.server().to_owned()).map_err(bad);
         }
-        let authority = self.server.trim_start_matches("https://").trim_start_matches("http://");
-        if !self.server.starts_with("https://")
+        let authority = self.server().trim_start_matches("https://").trim_start_matches("http://");
+        if !self.server().starts_with("https://")
             && self.ca_cert.is_none()
             && self.client_cert.is_none()
         {

@@ -39,6 +39,7 @@ impl From<Status> for Failure {
         let exit = match status.code() {
             Code::InvalidArgument | Code::OutOfRange => Exit::Usage,
             Code::NotFound
+            | Code::Aborted
             | Code::AlreadyExists
             | Code::PermissionDenied
             | Code::FailedPrecondition

@@ -25,6 +25,8 @@ use self::{
     failure::{Exit, Failure},
 };
 
+const DEFAULT_ADDRESS: &str = "127.0.0.1:50051";
+
 /// Authorization for package servers: who is this, and may they read or publish this package?
 #[derive(Parser)]
 #[command(

@@ -5,7 +5,7 @@ use std::{num::NonZero, path::PathBuf, thread, time::Duration};
 use clap::builder::BoolishValueParser;
 use tracing::level_filters::LevelFilter;
 
-use super::{Exit, Failure};
+use super::{DEFAULT_ADDRESS, Exit, Failure};
 use crate::{
     app::{self, Address, ServeOptions, TlsFiles},
     telemetry::{LogFormat, init_logging},
@@ -29,7 +29,7 @@ pub struct Serve {
         env = "PKGAUTH_LISTEN",
         value_name = "ADDR",
         value_delimiter = ',',
-        default_value = "127.0.0.1:50051",
+        default_value = DEFAULT_ADDRESS,
         help_heading = "Listeners"
     )]
     listen: Vec<Address>,

@@ -167,7 +167,8 @@ impl Tokens {
                         "this backend does not read tokens from its config file; use `pkgauth token create`",
                     ));
                 }
-                let new = opened.service.mint_token(&user, token.request()).await?;
+                let policy = opened.service.read_whole_policy().await?;
+                let new = opened.service.mint_token(&policy, &user, token.request()).await?;
                 let line = token_line(&new.token).map_err(Failure::usage)?;
                 output::warnings(&new.warnings);
                 output::note("The first line is the token. Paste the second into the config file.");

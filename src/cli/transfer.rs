@@ -1,6 +1,7 @@
 //! `export` and `import`.
 
 use std::{
+    env,
     fs::{self, File, OpenOptions},
     io::{self, Write},
     os::unix::fs::OpenOptionsExt,
@@ -16,24 +17,27 @@ use crate::{
     backend::file::policy_lines,
     config::Environment,
     grpc::pb,
-    policy::{Requester, Tally},
+    policy::{Policy, Tally},
     service::transfer::{self, ImportReport},
     text,
 };
 
 #[derive(clap::Args)]
 struct Place {
-    /// Go straight to the store that this INI file, or PPC_PYPI_AUTH, names [default: ask a daemon]
-    #[arg(short, long, env = "PKGAUTH_CONFIG", value_name = "FILE")]
+    /// Go straight to the store that this INI file names, rather than through a daemon
+    #[arg(short, long, value_name = "FILE")]
     config: Option<PathBuf>,
 }
 
 impl Place {
-    async fn store(&self) -> Result<Option<store::Opened>, Failure> {
-        if self.config.is_none() && !Environment::of_process().names_a_backend() {
+    /// Settings in the environment count only if no daemon is named.
+    async fn store(&self, client: &Client) -> Result<Option<store::Opened>, Failure> {
+        let inherited = env::var_os("PKGAUTH_CONFIG").map(PathBuf::from);
+        let has_settings = inherited.is_some() || Environment::of_process().names_a_backend();
+        if self.config.is_none() && (client.names_a_server() || !has_settings) {
             return Ok(None);
         }
-        store::open(self.config.as_deref()).await.map(Some)
+        store::open(self.config.as_deref().or(inherited.as_deref())).await.map(Some)
     }
 }
 
@@ -54,8 +58,18 @@ impl Export {
         // `ppc-import -i` reads only gzip.
         let gzip =
             path.as_ref().is_some_and(|path| path.extension().is_none_or(|end| end != "json"));
-        let dump = match self.place.store().await? {
-            Some(store) => transfer::write_dump(&*store.service.read_whole_policy().await?, gzip)?,
+        let dump = match self.place.store(&self.client).await? {
+            Some(store) => {
+                let policy = store.service.read_whole_policy().await?;
+                let is_backup = |path: &Path| fs::metadata(path).is_ok_and(|file| file.len() > 0);
+                if *policy == Policy::empty(store.naming) && path.as_deref().is_some_and(is_backup)
+                {
+                    return Err(Failure::usage(
+                        "the store is empty or missing, so the output file is left as it is",
+                    ));
+                }
+                transfer::write_dump(&policy, gzip)?
+            }
             None => {
                 self.client
                     .admin()
@@ -106,7 +120,7 @@ pub struct Import {
 
 impl Import {
     pub async fn run(self) -> Result<(), Failure> {
-        let store = self.place.store().await?;
+        let store = self.place.store(&self.client).await?;
         let dump = match self.input.as_deref().filter(|path| *path != Path::new("-")) {
             Some(path) => File::open(path)
                 .and_then(text::read_limited)
@@ -128,7 +142,7 @@ impl Import {
         }
         let (users, packages) = (dump.policy.users().len(), dump.policy.all_rules().count());
         progress.set_message(format!("Merging {users} users and {packages} packages"));
-        let report = store.service.import(&Requester::Anonymous, dump, self.dry_run).await?;
+        let report = store.service.import(None, dump, self.dry_run).await?;
         drop(progress);
         self.report(&report)
     }

@@ -47,6 +47,7 @@ fn classify(error: &Error) -> (Code, &'static str) {
             Refusal::TokenExists(_) => (Code::AlreadyExists, "TOKEN_EXISTS"),
             Refusal::LastAdmin(_) => (Code::FailedPrecondition, "LAST_ADMIN"),
             Refusal::Pending(_) => (Code::FailedPrecondition, "USER_PENDING"),
+            Refusal::Outdated => (Code::Aborted, "OUTDATED"),
             Refusal::RegistrationOff => (Code::FailedPrecondition, "REGISTRATION_OFF"),
             Refusal::SignupSpent => (Code::FailedPrecondition, "SIGNUP_TOKEN_SPENT"),
             Refusal::TooMany { .. } => (Code::FailedPrecondition, "DOES_NOT_FIT"),

@@ -116,6 +116,11 @@ impl PolicyBuilder {
         &self.spellings
     }
 
+    /// In bytes, of any user, group or package.
+    pub fn longest_name(&self) -> usize {
+        self.names.iter().chain(self.grants.keys()).map(|name| name.len()).max().unwrap_or(0)
+    }
+
     /// Rules that are not applied as PyPICloud would apply them.
     pub fn warnings(&self) -> Vec<String> {
         let respelled = self.spellings.iter().map(|(pattern, spellings)| {

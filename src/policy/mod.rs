@@ -18,7 +18,7 @@ pub use action::{Action, Reason};
 pub use builder::PolicyBuilder;
 pub use decide::{Decision, Target, decide};
 pub use diff::{Change, Tally};
-pub use edit::{Accounts, Edit, Refusal, TOKEN_USERNAME};
+pub use edit::{Accounts, Edit, Refusal, TOKEN_USERNAME, Terms};
 pub use explain::explain;
 pub use lists::{GroupList, Lists};
 pub use model::{Policy, User};

@@ -1,7 +1,7 @@
 //! Signing up, and what users do with their own account.
 
 use super::{Error, Service, Session, now};
-use crate::policy::{Edit, Name, Refusal, Requester};
+use crate::policy::{Edit, Name, Refusal};
 
 pub struct Registration {
     pub enabled: bool,
@@ -25,7 +25,7 @@ impl Service {
         }
         let hash = self.hash_for(username, password).await?;
         let edit = Edit::Register { name: username.into(), password: hash };
-        self.create_user(&Requester::Anonymous, edit, password, |user| user.pending).await.map(drop)
+        self.create_user(None, edit, password, |user| user.pending).await.map(drop)
     }
 
     /// Whom a sign-up token is for.
@@ -49,7 +49,7 @@ impl Service {
         let password = self.hash_for(username, password).await?;
         let expired_before = key.expired_before(now());
         let edit = Edit::RedeemSignup { name: username.into(), password, issued, expired_before };
-        self.edit(&Requester::Anonymous, edit).await?;
+        self.edit(None, edit).await?;
         Ok(username)
     }
 }
@@ -79,6 +79,6 @@ impl Owner<'_> {
         let service = self.session.service;
         let password = service.hash_for(&self.name, password).await?;
         let edit = Edit::SetPassword { name: self.name.clone(), password };
-        service.edit(&self.session.requester, edit).await.map(drop)
+        service.edit(Some(&self.session), edit).await.map(drop)
     }
 }

@@ -28,11 +28,11 @@ impl<'a> Session<'a> {
     /// A user's name as the directory spells it. A name that the policy holds is taken as it is,
     /// so that rights can be removed from someone who has left, or while the directory is down.
     pub(super) async fn spelling(&self, name: Name) -> Result<Name, Error> {
-        check_username(&name)?;
         let (service, policy) = (self.service, &self.snapshot.policy);
         if service.directory_of(&name).is_none() || policy.mentions_user(&name) {
             return Ok(name);
         }
+        check_username(&name)?;
         Ok(service.find(policy, &name).await?.map_or(name, |account| account.identity.name))
     }
 
@@ -159,7 +159,7 @@ impl Admin<'_> {
         let hash = service.hash_for(name, password).await?;
         let edit = Edit::CreateUser { name: name.into(), password: hash, admin };
         let same = |user: &policy::User| user.admin == admin && !user.pending;
-        service.create_user(&self.0.requester, edit, password, same).await
+        service.create_user(Some(&self.0), edit, password, same).await
     }
 
     pub async fn set_password(&self, name: &str, password: &str) -> Result<(), Error> {
@@ -191,7 +191,7 @@ impl Admin<'_> {
             }
             _ => {}
         }
-        let applied = service.edit(&self.0.requester, edit).await?;
+        let applied = service.edit(Some(&self.0), edit).await?;
         Ok(Outcome { changed: !applied.changes.is_empty(), warnings: applied.warnings })
     }
 
@@ -221,7 +221,7 @@ impl Admin<'_> {
         service.policy.require_editable()?;
         let naming = self.0.snapshot.policy.naming();
         let dump = off_thread(move || transfer::read_dump(dump, naming)).await?;
-        service.import(&self.0.requester, dump, dry_run).await
+        service.import(Some(&self.0), dump, dry_run).await
     }
 
     pub async fn invalidate_cache(&self, username: Option<&str>) -> Result<(), Error> {

@@ -4,27 +4,47 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::{Error, Service};
+use super::{Error, Service, Session};
 use crate::{
     backend::Applied,
-    policy::{Accounts, Edit, Grant, Name, Refusal, Requester, User},
+    policy::{Accounts, Edit, Grant, Name, Refusal, Requester, Terms, User},
     telemetry::{AuditLog, Event, METRICS},
 };
 
 impl Service {
-    pub(super) fn accounts(&self) -> Accounts {
-        if self.directory.is_some() { Accounts::AlsoInDirectory } else { Accounts::Stored }
+    /// The terms of an edit by `author`, who is `None` when no credentials are needed.
+    pub(super) fn terms(&self, author: Option<&Session<'_>>, edit: &Edit) -> Terms {
+        let directory = self.directory.as_ref();
+        let mut terms =
+            Terms::from(directory.map_or(Accounts::Stored, |_| Accounts::AlsoInDirectory));
+        let Some(author) = author else { return terms };
+        let token_owner = match edit {
+            Edit::CreateToken(token) => Some(token.owner.as_str()),
+            _ => None,
+        };
+        let names =
+            author.identity().map(|identity| &*identity.name).into_iter().chain(token_owner);
+        let stored = names.filter(|name| self.directory_of(name).is_none());
+        let seen = |name: &str| Some((name.into(), author.snapshot.policy.user(name)?.clone()));
+        terms.unchanged_users = stored.filter_map(seen).collect();
+        terms.live_token = author.requester.token().map(|token| token.digest);
+        terms
     }
 
-    pub(super) async fn edit(&self, actor: &Requester, edit: Edit) -> Result<Applied, Error> {
-        let (audit, actor) = (self.audit.clone(), actor.clone());
+    pub(super) async fn edit(
+        &self,
+        author: Option<&Session<'_>>,
+        edit: Edit,
+    ) -> Result<Applied, Error> {
+        let (audit, terms) = (self.audit.clone(), self.terms(author, &edit));
+        let actor = author.map_or(Requester::Anonymous, |author| author.requester.clone());
         let committed = move |edit: &Edit, applied: &Applied| {
             let changed = !applied.changes.is_empty();
             METRICS.edits.inc_by(changed.into());
             let (operation, details) = describe(edit, applied);
             record(&audit, &actor, operation, details, changed);
         };
-        Ok(self.policy.edit(edit, self.accounts(), committed).await?)
+        Ok(self.policy.edit(edit, terms, committed).await?)
     }
 
     /// Fails unless the store, and not a directory, holds this user's password and admin status.
@@ -51,12 +71,12 @@ impl Service {
     /// password and standing, succeeds.
     pub(super) async fn create_user(
         &self,
-        actor: &Requester,
+        author: Option<&Session<'_>>,
         edit: Edit,
         password: &str,
         same_standing: impl Fn(&User) -> bool,
     ) -> Result<bool, Error> {
-        let name: Name = match self.edit(actor, edit).await {
+        let name: Name = match self.edit(author, edit).await {
             Err(Error::Refused(Refusal::UserExists(name))) => name,
             outcome => return outcome.map(|_| true),
         };

@@ -6,7 +6,7 @@ use super::{Error, Owner, Page, PageRequest, Service, authenticate::check_userna
 use crate::{
     credential::api_token,
     limits::PACKAGES_PER_TOKEN,
-    policy::{Edit, Name, Patterns, Refusal, Scope, Token, check_account_name},
+    policy::{Edit, Name, Patterns, Policy, Refusal, Scope, Token, check_account_name},
 };
 
 /// The end of the year 9999, the last time that protobuf and RFC 3339 can express.
@@ -29,12 +29,16 @@ pub struct NewToken {
 
 impl Service {
     /// Makes a token without storing it.
-    pub async fn mint_token(&self, owner: &str, request: TokenRequest) -> Result<NewToken, Error> {
+    pub async fn mint_token(
+        &self,
+        policy: &Policy,
+        owner: &str,
+        request: TokenRequest,
+    ) -> Result<NewToken, Error> {
         let TokenRequest { name, packages, write, admin, expires } = request;
         check_username(owner)?;
         check_account_name(&name).map_err(Refusal::invalid("token"))?;
         Error::check_limit("too many packages in the token", packages.len(), PACKAGES_PER_TOKEN)?;
-        let policy = self.policy.current()?.policy.clone();
         let packages = Patterns::parse(policy.naming(), packages.iter().map(String::as_str))
             .map_err(|(_, problem)| Refusal::invalid("package")(problem))?;
         let created = now();
@@ -43,7 +47,7 @@ impl Service {
                 "the expiry must be in the future, before the year 10000",
             ));
         }
-        let account = self.find(&policy, owner).await?;
+        let account = self.find(policy, owner).await?;
         let account = account.ok_or_else(|| Refusal::NoSuchUser(owner.into()))?;
         let mut warnings = Vec::new();
         match (account.identity.admin, admin) {
@@ -101,8 +105,8 @@ impl Owner<'_> {
     ) -> Result<NewToken, Error> {
         let (service, owner) = (self.session.service, self.whose(owner)?);
         self.require_token_store()?;
-        let new = service.mint_token(&owner, request).await?;
-        service.edit(&self.session.requester, Edit::CreateToken(new.token.clone())).await?;
+        let new = service.mint_token(&self.session.snapshot.policy, &owner, request).await?;
+        service.edit(Some(&self.session), Edit::CreateToken(new.token.clone())).await?;
         Ok(new)
     }
 
@@ -126,6 +130,6 @@ impl Owner<'_> {
         let owner = self.session.spelling(self.whose(owner)?).await?;
         self.require_token_store()?;
         let edit = Edit::RevokeToken { owner, name };
-        Ok(!self.session.service.edit(&self.session.requester, edit).await?.changes.is_empty())
+        Ok(!self.session.service.edit(Some(&self.session), edit).await?.changes.is_empty())
     }
 }

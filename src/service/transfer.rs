@@ -4,10 +4,10 @@ use std::{io::Write, sync::Arc};
 
 use flate2::{Compression, read::MultiGzDecoder, write::GzEncoder};
 
-use super::{Error, Service};
+use super::{Error, Service, Session};
 use crate::{
     backend::{Applied, Load},
-    policy::{Edit, Naming, Policy, Requester, Tally, dump},
+    policy::{Edit, Naming, Policy, Tally, dump},
     text,
 };
 
@@ -67,20 +67,22 @@ impl Service {
     pub async fn bootstrap(&self, name: &str, password: &str) -> Result<bool, Error> {
         let password = self.hash_for(name, password).await?;
         let edit = Edit::Bootstrap { name: name.into(), password };
-        Ok(!self.edit(&Requester::Anonymous, edit).await?.changes.is_empty())
+        Ok(!self.edit(None, edit).await?.changes.is_empty())
     }
 
     pub async fn import(
         &self,
-        actor: &Requester,
+        author: Option<&Session<'_>>,
         dump: Dump,
         dry_run: bool,
     ) -> Result<ImportReport, Error> {
         self.policy.require_editable()?;
         let edit = Edit::Import(dump.policy);
         let applied = match dry_run {
-            true => Applied::plan(self.read_whole_policy().await?, &edit, self.accounts())?,
-            false => self.edit(actor, edit).await?,
+            true => {
+                Applied::plan(self.read_whole_policy().await?, &edit, &self.terms(author, &edit))?
+            }
+            false => self.edit(author, edit).await?,
         };
         Ok(ImportReport {
             changed: !applied.changes.is_empty(),

@@ -19,7 +19,7 @@ use self::{
 use super::{Applied, BackendError, EditError, Load, Store};
 use crate::{
     config::secrets_manager::SecretsManagerSettings,
-    policy::{Accounts, Edit, Naming, Policy, PolicyBuilder},
+    policy::{Edit, Naming, Policy, PolicyBuilder, Terms},
 };
 
 /// AWS's limit on a secret's value.
@@ -81,8 +81,8 @@ impl Store for SecretStore {
         Ok(self.policy.clone())
     }
 
-    async fn edit(&mut self, edit: &Edit, accounts: Accounts) -> Result<Applied, EditError> {
-        timeout(EDIT_LIMIT, self.commit(edit, accounts)).await.map_err(|_| {
+    async fn edit(&mut self, edit: &Edit, terms: &Terms) -> Result<Applied, EditError> {
+        timeout(EDIT_LIMIT, self.commit(edit, terms)).await.map_err(|_| {
             BackendError::Unavailable(format!(
                 "the edit may or may not have been saved: Secrets Manager took over {EDIT_LIMIT:?}"
             ))
@@ -91,11 +91,11 @@ impl Store for SecretStore {
 }
 
 impl SecretStore {
-    async fn commit(&mut self, edit: &Edit, accounts: Accounts) -> Result<Applied, EditError> {
+    async fn commit(&mut self, edit: &Edit, terms: &Terms) -> Result<Applied, EditError> {
         let (started, mut backoff) = (Instant::now(), FIRST_BACKOFF);
         while started.elapsed() < CONFLICT_LIMIT {
             self.refresh().await?;
-            let applied = Applied::plan(self.policy.clone(), edit, accounts)?;
+            let applied = Applied::plan(self.policy.clone(), edit, terms)?;
             if applied.changes.is_empty() {
                 return Ok(applied);
             }

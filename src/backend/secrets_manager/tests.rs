@@ -2,7 +2,7 @@ use proptest::{prelude::*, test_runner::RngSeed};
 use serde_json::{Value, json};
 
 use super::*;
-use crate::policy::{Grant, Name, Rights, Scope, Subject, Token};
+use crate::policy::{Accounts, Grant, Name, Rights, Scope, Subject, Token};
 
 fn load(text: &str) -> Policy {
     parse(text, Naming::Pypi).unwrap().1.build()
@@ -10,7 +10,7 @@ fn load(text: &str) -> Policy {
 
 fn try_edit(text: &str, edit: &Edit) -> Result<String, EditError> {
     let (document, builder) = parse(text, Naming::Pypi).unwrap();
-    let applied = Applied::plan(Arc::new(builder.build()), edit, Accounts::Stored)?;
+    let applied = Applied::plan(Arc::new(builder.build()), edit, &Accounts::Stored.into())?;
     let (_, text) = rewrite(&document, &applied)?;
     assert_eq!(load(&text), *applied.after);
     Ok(text)

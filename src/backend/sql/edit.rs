@@ -10,19 +10,19 @@ use super::{
     mirror::Mirror,
     reading::off_thread,
     scope,
-    table::Keys,
+    table::{Keys, Kind},
     writes::{Stored, Writes},
 };
 use crate::{
     backend::Applied,
-    policy::{Accounts, Change, Edit, Refusal},
+    policy::{Change, Edit, Refusal, Terms},
 };
 
 pub async fn attempt(
     link: &mut Link,
     mirror: &mut Mirror,
     edit: &Edit,
-    accounts: Accounts,
+    terms: &Terms,
 ) -> Outcome<Result<Applied, Refusal>> {
     let head = Head::lock(link).await?;
     mirror.catch_up(link, Some(head)).await?;
@@ -30,6 +30,7 @@ pub async fn attempt(
         mirror.scan(link, Some(head)).await?;
     }
     let mut unread = scope::of_edit(link, &mirror.policy, edit).await?;
+    unread.extend(terms.unchanged_users.iter().map(|(name, _)| (Kind::User, name.clone())));
     let (mut keys, mut stored, mut planned) = (Keys::new(), Stored::default(), None::<Applied>);
     // A plan may reach further keys, and what is stored under those may change the plan.
     let applied = loop {
@@ -39,8 +40,8 @@ pub async fn attempt(
         let applied = match planned.filter(|plan| Arc::ptr_eq(&plan.before, &mirror.policy)) {
             Some(applied) => applied,
             None => {
-                let (policy, edit) = (mirror.policy.clone(), edit.clone());
-                match off_thread(move || Applied::plan(policy, &edit, accounts)).await? {
+                let (policy, edit, terms) = (mirror.policy.clone(), edit.clone(), terms.clone());
+                match off_thread(move || Applied::plan(policy, &edit, &terms)).await? {
                     Ok(applied) => applied,
                     Err(refusal) => {
                         mirror.commit_news(link, mirror.with_news(head)).await?;

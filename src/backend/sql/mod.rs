@@ -34,7 +34,7 @@ use self::{
 use super::{Applied, BackendError, EditError, Load, Store};
 use crate::{
     config::sql::SqlSettings,
-    policy::{Accounts, Edit, Naming, Policy, Refusal},
+    policy::{Edit, Naming, Policy, Refusal, Terms},
 };
 
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
@@ -80,11 +80,11 @@ impl Store for SqlStore {
         Ok(self.mirror.as_ref().map_or_else(empty, |mirror| mirror.policy.clone()))
     }
 
-    async fn edit(&mut self, edit: &Edit, accounts: Accounts) -> Result<Applied, EditError> {
+    async fn edit(&mut self, edit: &Edit, terms: &Terms) -> Result<Applied, EditError> {
         let limit = if let Edit::Import(_) = edit { IMPORT_LIMIT } else { CALL_LIMIT };
         let started = Instant::now();
         loop {
-            let outcome = within(limit, self.try_edit(edit, accounts)).await;
+            let outcome = within(limit, self.try_edit(edit, terms)).await;
             self.link.release().await;
             match outcome {
                 Err(Failure { cause: Cause::Conflict, .. })
@@ -104,11 +104,7 @@ async fn within<T>(limit: Duration, work: impl Future<Output = Outcome<T>>) -> O
 }
 
 impl SqlStore {
-    async fn try_edit(
-        &mut self,
-        edit: &Edit,
-        accounts: Accounts,
-    ) -> Outcome<Result<Applied, Refusal>> {
+    async fn try_edit(&mut self, edit: &Edit, terms: &Terms) -> Outcome<Result<Applied, Refusal>> {
         if !self.has_own_tables {
             self.install().await?;
         }
@@ -116,7 +112,7 @@ impl SqlStore {
             self.read_tables(true).await?;
         }
         let Some(mirror) = &mut self.mirror else { return Err(Failure::other("not loaded")) };
-        edit::attempt(&mut self.link, mirror, edit, accounts).await
+        edit::attempt(&mut self.link, mirror, edit, terms).await
     }
 
     async fn refresh(&mut self, load: Load) -> Outcome<()> {

@@ -5,7 +5,7 @@ use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
 use super::{sums::Sums, table::Table, *};
 use crate::{
     config::sql::Database,
-    policy::{Grant, Name, Rights, Scope, Subject, Token},
+    policy::{Accounts, Grant, Name, Rights, Scope, Subject, Token},
 };
 
 async fn store(folder: &Path) -> Box<dyn Store> {
@@ -57,7 +57,7 @@ async fn replicas_and_a_fresh_load_equal_the_same_edits_made_in_memory() {
     for step in 0..200 {
         let edit = random_edit(&mut rng);
         let accounts = if step < 100 { Accounts::AlsoInDirectory } else { Accounts::Stored };
-        let stored = replicas[rng.random_range(0..2)].edit(&edit, accounts).await;
+        let stored = replicas[rng.random_range(0..2)].edit(&edit, &accounts.into()).await;
         let expected = model.apply(&edit, accounts).map(|edited| model = edited.policy);
         assert_eq!(stored.map(drop), expected.map_err(EditError::Refused), "step {step}");
         if step % 10 == 9 {

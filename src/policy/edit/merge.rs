@@ -5,10 +5,10 @@ use std::sync::Arc;
 use foldhash::HashSet;
 
 use super::{Accounts, Draft};
-use crate::policy::{Policy, RuleSet, Token, password_mark};
+use crate::policy::{Change, Grant, Policy, RuleSet, Token, password_mark};
 
 impl Draft {
-    /// Nothing is removed and no password is replaced. Admin status and the registration switch
+    /// No password is replaced. Admin status and the registration switch
     /// follow the dump.
     pub(super) fn merge(&mut self, incoming: &Policy) {
         let before = self.policy.clone();
@@ -18,6 +18,7 @@ impl Draft {
         self.forget_namesake_groups(|name| {
             incoming.groups.contains(name) && !before.groups.contains(name)
         });
+        let cleared = self.policy.clone();
         self.merge_users(incoming);
 
         Arc::make_mut(&mut self.policy.groups).extend(incoming.groups.iter().cloned());
@@ -33,7 +34,37 @@ impl Draft {
             *spent = (*spent).max(*issued);
         }
         self.policy.allow_register = incoming.allow_register;
+        self.warn_of_leftovers(&before, &cleared);
         self.warnings.sort();
+    }
+
+    /// Names what new users and groups did not inherit, and the dump did not give them again.
+    fn warn_of_leftovers(&mut self, before: &Policy, cleared: &Policy) {
+        let mut removed = Vec::new();
+        for change in before.changes_to(cleared) {
+            match change {
+                Change::Member { group, user, .. }
+                    if !self.policy.groups_of(&user).contains(&group) =>
+                {
+                    removed.push(format!("the membership of {user:?} in {group:?}"));
+                }
+                Change::Rules(pattern, _) => {
+                    let now = self.policy.rules(&pattern);
+                    let gone = |grant: &&Grant| {
+                        now.and_then(|now| now.rights_of(&grant.subject)).is_none()
+                    };
+                    let grants =
+                        before.rules(&pattern).into_iter().flat_map(RuleSet::grants).filter(gone);
+                    removed.extend(
+                        grants
+                            .map(|grant| format!("the grant on {pattern:?} to {}", grant.subject)),
+                    );
+                }
+                _ => {}
+            }
+        }
+        let why = "is removed: it is older than the user or group that the dump creates";
+        self.warnings.extend(removed.into_iter().map(|what| format!("{what} {why}")));
     }
 
     fn merge_users(&mut self, incoming: &Policy) {
@@ -95,14 +126,17 @@ impl Draft {
                 ));
                 continue;
             }
-            let mut token = Token::clone(token);
-            // A user who exists on both sides is one person, and keeps the password from here.
+            // With another password hash, the user here may be a later one of the same name.
             if let (Some(there), Some(here)) = (incoming.user(owner), self.policy.user(owner))
                 && token.owner_mark == password_mark(&there.password)
+                && there.password != here.password
             {
-                token.owner_mark = password_mark(&here.password);
+                self.warnings.push(format!(
+                    "{owner:?} has another password here, so their token {name:?} is left out"
+                ));
+                continue;
             }
-            Arc::make_mut(&mut self.policy.tokens).insert(token.digest, Arc::new(token));
+            Arc::make_mut(&mut self.policy.tokens).insert(token.digest, token.clone());
         }
     }
 }

@@ -3,11 +3,13 @@
 mod grants;
 mod groups;
 mod merge;
+mod terms;
 mod tokens;
 mod users;
 
 use std::sync::Arc;
 
+pub use self::terms::{Accounts, Terms};
 use super::{
     Grant, InvalidName, Name, Policy, Subject, Token, User, check_account_name, is_automatic_group,
 };
@@ -90,14 +92,6 @@ pub enum Edit {
     Import(Policy),
 }
 
-/// Where the users and groups that an edit names are defined.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Accounts {
-    Stored,
-    /// In a directory too, so a name that the policy lacks is no mistake.
-    AlsoInDirectory,
-}
-
 #[derive(Debug)]
 pub struct Edited {
     pub policy: Policy,
@@ -120,6 +114,8 @@ pub enum Refusal {
     LastAdmin(Name),
     #[error("the user {0:?} is waiting for approval; approve them first")]
     Pending(Name),
+    #[error("an account or token that this call relies on has just changed; try again")]
+    Outdated,
     #[error("registration is off")]
     RegistrationOff,
     #[error("the sign-up token has already been used")]

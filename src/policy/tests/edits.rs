@@ -123,3 +123,13 @@ fn an_import_adds_without_replacing_passwords_or_the_last_admin() {
     assert!(world.allows("root", Administer, ""));
     assert!(warnings[0].contains("stays an admin"));
 }
+
+#[test]
+fn an_import_names_the_leftovers_that_new_users_do_not_inherit() {
+    let mut world = World::new("group.devs = dee\npackage.a.user.dee = r\npackage.b.user.dee = r");
+    let incoming = load("user.dee = d\npackage.b.user.dee = r").unwrap().policy.unwrap();
+    let warnings = world.edit(Edit::Import(incoming)).unwrap();
+    assert!(!world.allows("dee", Read, "a") && world.allows("dee", Read, "b"));
+    assert_eq!(warnings.len(), 2, "{warnings:?}");
+    assert!(warnings[0].starts_with("the grant on \"a\"") && warnings[1].contains("\"devs\""));
+}

@@ -125,10 +125,18 @@ def test_export_and_import_keep_tokens_but_never_the_secret(store, d, new_site, 
     assert token[-64:] not in json.dumps(exported) + d.log()
 
     target = new_site({"pypi.auth": "sql", "auth.db.url": f"sqlite:///{tmp_path}/target.db"})
-    target.run("bootstrap", "ann", "--password-stdin", stdin="another password").ok()
     for other in (target.load(exported).start(), new_site({}).paste(exported).start()):
         assert other.allowed("foo", token=token)
         assert not other.allowed("bar", token=token)
+
+
+def test_an_old_dump_does_not_hand_a_token_to_a_namesake(store, d):
+    token = create(d, "ci")
+    backup = json.dumps(store.export())
+    d.root.DeleteUser(username="ann")
+    d.root.CreateUser(username="ann", password="someone else's")
+    assert '"ci" is left out' in d.as_root("import", stdin=backup).ok().stderr
+    assert not works(d, token)
 
 
 def test_a_config_file_takes_a_pasted_line(new_site, pkgauth):

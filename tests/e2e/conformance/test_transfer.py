@@ -65,12 +65,18 @@ def test_files_are_gzipped_as_pypicloud_expects_and_private(store, tmp_path):
         assert stat.S_IMODE((tmp_path / name).stat().st_mode) == 0o600
 
 
+def test_a_missing_store_does_not_replace_a_backup(store, tmp_path):
+    (backup := tmp_path / "backup.json").write_text("precious")
+    assert store.run("export", "-o", backup).returncode == 2
+    assert backup.read_text() == "precious"
+
+
 def test_export_and_import_work_through_a_daemon(d):
     assert d.as_root("import --dry-run --json", stdin=json.dumps(FULL)).json()["changed"]
     assert not d.allowed("b")
     d.as_root("import", stdin=json.dumps(FULL)).ok()
     assert d.allowed("b")
-    assert d.as_root("export").json() == FULL
+    assert d.as_root("export", env={"PKGAUTH_CONFIG": os.devnull}).json() == FULL
 
 
 def test_config_lines_from_an_import_serve_pypicloud_too(new_site):

@@ -1,0 +1,36 @@
+//! What an edit assumes.
+
+use super::Refusal;
+use crate::policy::{Name, Policy, TokenDigest, User};
+
+/// Where the users and groups that an edit names are defined.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Accounts {
+    Stored,
+    /// In a directory too, so a name that the policy lacks is no mistake.
+    AlsoInDirectory,
+}
+
+/// A daemon admits an edit by its own copy of the policy, which may be a moment old. The records
+/// that it relied on are checked again in the store's transaction, or an admin who has just been
+/// demoted on another replica could promote themselves here.
+#[derive(Debug, Clone)]
+pub struct Terms {
+    pub accounts: Accounts,
+    pub unchanged_users: Vec<(Name, User)>,
+    pub live_token: Option<TokenDigest>,
+}
+
+impl From<Accounts> for Terms {
+    fn from(accounts: Accounts) -> Self {
+        Self { accounts, unchanged_users: Vec::new(), live_token: None }
+    }
+}
+
+impl Terms {
+    pub fn check(&self, policy: &Policy) -> Result<(), Refusal> {
+        let hold = self.unchanged_users.iter().all(|(name, user)| policy.user(name) == Some(user))
+            && self.live_token.is_none_or(|digest| policy.token(&digest).is_some());
+        if hold { Ok(()) } else { Err(Refusal::Outdated) }
+    }
+}
