@@ -1,7 +1,7 @@
 pub use crate::{
     app::Configuration,
     config::{Environment, Files},
-    credential::StoredHash,
+    credential::{StoredHash, verify},
     grpc::pb,
     policy::{
         Action, Lists, Naming, Policy, PolicyBuilder, Requester, Rights, Target, User, decide,
