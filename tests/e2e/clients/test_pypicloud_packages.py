@@ -227,8 +227,25 @@ def test_a_file_is_not_replaced_through_a_name_that_begins_its_own(site):
     assert site.visitor("root").upload("cats-paw") == 200
     upload = {"content": ("cats_paw-1.0-py3-none-any.whl", b"by_cat")}
     fields = {"name": "cats", "version": "1.0"}
-    assert site.visitor("cat").status("/simple/", "POST", data=fields, files=upload) == 409
+    assert site.visitor("cat").status("/simple/", "POST", data=fields, files=upload) == 403
     assert site.visitor("root").get(file_path("cats-paw")).content == make_wheel("cats-paw")[1]
+
+
+@pytest.mark.parametrize(
+    ("version", "filename", "status"),
+    [
+        ("7.0", "cats-7.0.tar.gz", 200),
+        ("../private/7.0", "cats-7.1.tar.gz", 403),
+        ("..", "cats-7.2.tar.gz", 403),
+        ("7.3", "cats-7.3/../x.tar.gz", 403),
+        ("7.4", "cats_paw-7.4-py3-none-any.whl", 403),
+        ("7.5", "cats-paw-7.5.tar.gz", 403),
+        ("7.6", "cats-2go-7.6.tar.gz", 403),
+    ],
+)
+def test_an_upload_stays_within_its_package(site, version, filename, status):
+    form = {"data": {"name": "cats", "version": version}, "files": {"content": (filename, b"x")}}
+    assert site.visitor("cat").status("/simple/", "POST", **form) == status
 
 
 def test_the_upload_form_and_api_work_with_a_session(site):

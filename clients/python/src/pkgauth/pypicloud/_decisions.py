@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import posixpath
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -15,6 +14,7 @@ from .._client import Client
 from .._credentials import to_message
 from .._errors import Error
 from ..v1 import access_pb2 as pb
+from . import _uploads
 from ._http import http_errors
 from ._requester import Requester
 
@@ -77,7 +77,7 @@ class Decisions:
                 return listed
         if not self._allows(action, package):
             return False
-        if action is Action.WRITE and not self._upload_is_named_for(package):
+        if action is Action.WRITE and not self._upload_stays_within(package):
             return False
         if not isinstance(self._context, route.APIPackageFileResource):
             return True
@@ -129,14 +129,18 @@ class Decisions:
     def _uploaded_filename(self) -> str | None:
         content = self.request.params.get("content") if self.request.method == "POST" else None
         filename: str | None = getattr(content, "filename", None)
-        return None if filename is None else posixpath.basename(filename)
+        return filename
 
-    def _upload_is_named_for(self, package: str) -> bool:
-        """All packages share one space of filenames, so an upload could take another's."""
+    def _upload_stays_within(self, package: str) -> bool:
         filename = self._uploaded_filename()
-        return filename is None or bool(
-            normalize_name(filename).startswith(normalize_name(package) + "-")
-        )
+        if filename is None:
+            return True
+        # Pyramid's own parameter reader, as PyPICloud's view uses it.
+        version = self.request.param("version", None)
+        if not all(_uploads.is_plain(text) for text in (filename, version) if text is not None):
+            return False
+        owners, name = _uploads.owners(filename), normalize_name(package)
+        return name in owners and all(self._allows(Action.WRITE, each) for each in owners - {name})
 
     def _owner_of_file(self) -> str | None:
         """The package that holds the stored file which this request reads, replaces or deletes."""
