@@ -46,7 +46,7 @@ pub const KEYS: &[&str] = &[
 const CACHE_TIME: Duration = Duration::from_secs(300);
 const PASSWORD_CACHE_TIME: Duration = Duration::from_secs(60);
 /// Finds groupOfNames and Active Directory's groups, groupOfUniqueNames, and posixGroup.
-const GROUP_FILTER: &str = "(|(member={dn})(uniqueMember={dn})(memberUid={username}))";
+const GROUP_FILTER: &str = "(|(member={dn})(uniqueMember={dn})(memberUid={uid}))";
 
 pub struct LdapSettings {
     pub transport: Transport,

@@ -26,12 +26,14 @@ const MEMBERS_PER_SEARCH: usize = 50;
 impl Client {
     pub(super) async fn groups_of(&self, user: &Entry, name: &str) -> Result<Vec<Dn>, Fault> {
         let Some(search) = &self.groups else { return Ok(Vec::new()) };
+        // `memberUid` holds a `uid`, which need not be the login name. No group lists a DN there.
+        let uid = user.values("uid").min_by_key(|uid| *uid != name).unwrap_or(&user.dn);
         let mut level = match &search.field {
             Some(field) => {
                 let listed = user.values(field).filter_map(Dn::parse);
                 listed.filter(|group| group.is_within(&search.base)).collect()
             }
-            None => self.groups_holding(search, &[&user.dn], name).await?,
+            None => self.groups_holding(search, &[&user.dn], name, uid).await?,
         };
         let (mut groups, mut seen) = (Vec::new(), HashSet::new());
         while !level.is_empty() {
@@ -45,7 +47,7 @@ impl Client {
             if search.nested {
                 let members: Vec<_> = level.iter().map(Dn::as_str).collect();
                 for members in members.chunks(MEMBERS_PER_SEARCH) {
-                    above.append(&mut self.groups_holding(search, members, name).await?);
+                    above.append(&mut self.groups_holding(search, members, name, uid).await?);
                 }
             }
             groups.append(&mut level);
@@ -54,15 +56,17 @@ impl Client {
         Ok(groups)
     }
 
-    /// `{username}` is always the user's: a group must not pass for a user of the same name.
+    /// `{username}` and `{uid}` are always the user's: a group must not pass for a user of the same name.
     async fn groups_holding(
         &self,
         search: &GroupSearch,
         members: &[&str],
         username: &str,
+        uid: &str,
     ) -> Result<Vec<Dn>, Fault> {
         const BASE: &str = "auth.ldap.group_base_dn";
-        let terms: String = members.iter().map(|dn| search.filter.fill(username, dn)).collect();
+        let terms: String =
+            members.iter().map(|dn| search.filter.fill_for_groups(username, dn, uid)).collect();
         let filter = format!("(|{terms})");
         let query = Query::at(search.base.as_str(), &filter, "auth.ldap.group_search_filter");
         let query = Query { scope: Scope::Subtree, paged: true, ..query };

@@ -137,12 +137,13 @@ impl Client {
         attributes.extend(self.name_terms().iter().map(|term| term.attribute.as_str()));
         attributes.extend(self.admins.field.as_deref());
         attributes.extend(self.groups.as_ref().and_then(|groups| groups.field.as_deref()));
+        attributes.extend(self.groups.as_ref().map(|_| "uid"));
         attributes.sort_unstable();
         attributes.dedup();
         let (base, scope, filter) = match &self.users {
-            UserSearch::Dn(dn) => (dn.fill(username, ""), Scope::Base, ANY_ENTRY.to_owned()),
+            UserSearch::Dn(dn) => (dn.fill(username), Scope::Base, ANY_ENTRY.to_owned()),
             UserSearch::Filter { base, filter } => {
-                (base.clone(), Scope::Subtree, filter.fill(username, ""))
+                (base.clone(), Scope::Subtree, filter.fill(username))
             }
         };
         let query = Query::at(&base, &filter, self.user_setting());

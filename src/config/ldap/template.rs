@@ -14,6 +14,7 @@ enum Part {
     Text(char),
     Username,
     Dn,
+    Uid,
 }
 
 /// Values go in only through [`Template::fill`], which escapes them.
@@ -53,7 +54,7 @@ impl Template {
     pub(super) fn user_dn(entry: &Entry) -> Result<Self, ConfigError> {
         let mut template = Self::parse(entry.value.trim(), false, |text| dn_escape(text))
             .map_err(|why| entry.problem(why))?;
-        let dn = Dn::parse(&template.fill(MARKER, "")).ok_or_else(|| {
+        let dn = Dn::parse(&template.fill(MARKER)).ok_or_else(|| {
             entry.problem("must be a DN, such as uid={username},ou=people,dc=example,dc=org")
         })?;
         let terms = dn.pairs().filter_map(|(at, name, value)| NameTerm::new(name, Some(at), value));
@@ -63,7 +64,7 @@ impl Template {
 
     pub(super) fn user_filter(entry: &Entry) -> Result<Self, ConfigError> {
         let mut template = Self::filter(&entry.value, false).map_err(|why| entry.problem(why))?;
-        let filter = template.fill(MARKER, "");
+        let filter = template.fill(MARKER);
         let terms = filter.split(['(', ')']).filter_map(|term| {
             let (attribute, value) = term.split_once('=')?;
             // `uid:caseExactMatch:=` is about `uid` too.
@@ -79,13 +80,18 @@ impl Template {
         Self::filter(text, true)
     }
 
-    pub fn fill(&self, username: &str, dn: &str) -> String {
+    pub fn fill(&self, username: &str) -> String {
+        self.fill_for_groups(username, "", "")
+    }
+
+    pub fn fill_for_groups(&self, username: &str, dn: &str, uid: &str) -> String {
         let mut filled = String::new();
         for part in &self.parts {
             match part {
                 Part::Text(character) => filled.push(*character),
                 Part::Username => filled += &(self.escape)(username),
                 Part::Dn => filled += &(self.escape)(dn),
+                Part::Uid => filled += &(self.escape)(uid),
             }
         }
         filled
@@ -107,7 +113,7 @@ impl Template {
         let text: String = pieces.collect();
         let text = if text.starts_with('(') { text } else { format!("({text})") };
         let template = Self::parse(&text, takes_dn, |text| ldap_escape(text))?;
-        match parse_filter(template.fill(MARKER, MARKER)) {
+        match parse_filter(template.fill_for_groups(MARKER, MARKER, MARKER)) {
             Ok(_) => Ok(template),
             Err(()) => {
                 Err("must be an LDAP filter, such as (&(objectClass=person)(uid={username}))")
@@ -122,7 +128,7 @@ impl Template {
         escape: fn(&str) -> Cow<'_, str>,
     ) -> Result<Self, &'static str> {
         let needs_a_field = match takes_dn {
-            true => "must hold {dn} or {username}, and nothing else in braces",
+            true => "must hold {dn}, {uid} or {username}, and nothing else in braces",
             false => "must hold {username}, and nothing else in braces",
         };
         let mut parts = Vec::new();
@@ -130,6 +136,7 @@ impl Template {
             let (part, length) = match first {
                 _ if text.starts_with("{username}") => (Part::Username, "{username}".len()),
                 _ if text.starts_with("{dn}") && takes_dn => (Part::Dn, "{dn}".len()),
+                _ if text.starts_with("{uid}") && takes_dn => (Part::Uid, "{uid}".len()),
                 _ if text.starts_with("{{") || text.starts_with("}}") => (Part::Text(first), 2),
                 '{' | '}' => return Err(needs_a_field),
                 _ => (Part::Text(first), first.len_utf8()),

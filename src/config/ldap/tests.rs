@@ -27,7 +27,7 @@ fn bad_or_contradictory_settings_are_refused_by_name() {
     for (change, named) in [
         ("url=", &["url"][..]),
         ("url=http://a", &["url"]),
-        ("url=ldap://", &["url"]),
+        ("url=ldap:", &["url"]),
         ("url=ldap://me:hunter2@a", &["url"]),
         ("url=,", &["url"]),
         ("url=ldaps://a|start_tls=true", &["start_tls", "url"]),
@@ -83,7 +83,7 @@ fn a_filter_may_span_lines_and_keeps_the_spaces_in_its_values() {
     let filter = "(&\n  (ou=a b)\n  (! (x={{y}}) )\n  (uid={username})\n)";
     let settings = read(&format!("url=ldap://a|base_dn=dc=x|user_search_filter={filter}")).unwrap();
     let UserSearch::Filter { filter, .. } = settings.users else { panic!("not a search") };
-    assert_eq!(filter.fill("a*", ""), r"(&(ou=a b)(!(x={y}))(uid=a\2a))");
+    assert_eq!(filter.fill("a*"), r"(&(ou=a b)(!(x={y}))(uid=a\2a))");
 }
 
 #[test]
@@ -115,7 +115,7 @@ proptest! {
     #[test]
     fn any_username_stays_one_value_of_a_dn(name in r#"[ a1#,+=;<>"\\\x00é{}]{1,12}"#) {
         let UserSearch::Dn(format) = read(BY_DN).unwrap().users else { panic!("not a DN") };
-        let dn = dn(&format.fill(&name, ""));
+        let dn = dn(&format.fill(&name));
         prop_assert_eq!(dn.pairs().collect::<Vec<_>>(), [(0, "uid", &*name), (1, "dc", "x")]);
     }
 }

@@ -1,6 +1,6 @@
 //! Which servers are asked, and how they are reached.
 
-use std::{fmt, fs::File, time::Duration};
+use std::{fmt, fs::File, path::Path, time::Duration};
 
 use rustls::{
     RootCertStore,
@@ -41,7 +41,7 @@ pub struct Endpoint {
 
 impl Endpoint {
     fn parse(text: &str, start_tls: bool) -> Option<Self> {
-        let mut url = Url::parse(text).ok()?;
+        let mut url = Url::parse(&with_default_host(text)).ok()?;
         url.set_path("");
         url.set_query(None);
         let usable = ["ldap", "ldaps", "ldapi"].contains(&url.scheme())
@@ -61,6 +61,17 @@ impl Endpoint {
         let hosts = self.url.host_str().zip(referral.host_str());
         hosts.is_some_and(|(ours, theirs)| ours.eq_ignore_ascii_case(theirs))
             && referral.port().is_none_or(|theirs| theirs == port)
+    }
+}
+
+/// OpenLDAP's client library takes a URL with no host for this machine.
+fn with_default_host(url: &str) -> String {
+    let hostless = |(_, rest): &(&str, &str)| rest.is_empty() || rest.starts_with(['/', ':']);
+    match url.split_once("://").filter(hostless) {
+        None => url.to_owned(),
+        Some(("ldapi", _)) if Path::new("/run/ldapi").exists() => "ldapi://%2Frun%2Fldapi".into(),
+        Some(("ldapi", _)) => "ldapi://%2Frun%2Fslapd%2Fldapi".into(),
+        Some((scheme, rest)) => format!("{scheme}://localhost{rest}"),
     }
 }
 

@@ -35,6 +35,15 @@ def test_groups_work_in_grants_and_lists_beside_the_stores(way, directory, daemo
         assert not d.allowed(*question, *BEN)
 
 
+def test_a_posix_group_lists_uids_and_not_login_names(directory, daemon):
+    entry = {"objectClass": "inetOrgPerson", "sn": "x", "uid": "other", "userPassword": "pw"}
+    directory.add(f"cn=ann,{SUFFIX}", **entry)
+    for group, member in (("anns", "ann"), ("others", "other")):
+        directory.add(group_dn(group), objectClass="posixGroup", gidNumber="1", memberUid=member)
+    d = daemon(settings(directory, **BY_SEARCH, user_dn_format=f"cn={{username}},{SUFFIX}"))
+    assert groups(d, "ann", "pw") == ["others"]
+
+
 def test_the_search_finds_all_three_kinds_of_group(directory, daemon):
     directory.add_group("names", user_dn("ann"))
     directory.add(group_dn("unique"), objectClass="groupOfUniqueNames", uniqueMember=user_dn("ann"))
