@@ -23,8 +23,8 @@ pub struct Link {
 struct Session {
     driver: Driver,
     opened: Instant,
-    /// The SQLite file's device and inode, which a restore from a backup may change.
-    file: Option<(u64, u64)>,
+    /// The SQLite file at that time. SQLite itself may miss that it has been replaced or copied over.
+    file: Option<Stamp>,
     in_transaction: bool,
 }
 
@@ -49,8 +49,8 @@ impl Link {
         }
     }
 
-    fn file_identity(&self) -> Option<(u64, u64)> {
-        Some(Stamp::of(self.file()?)?.identity)
+    fn file_stamp(&self) -> Option<Stamp> {
+        Stamp::of(self.file()?)
     }
 
     pub fn lacks_file(&self) -> bool {
@@ -71,7 +71,7 @@ impl Link {
     }
 
     async fn connect(&mut self) -> Outcome<()> {
-        let (dialect, file) = (self.dialect, self.file_identity());
+        let (dialect, file) = (self.dialect, self.file_stamp());
         let driver =
             timeout(self.settings.connect_timeout, Driver::connect(&self.settings.database))
                 .await
@@ -92,7 +92,7 @@ impl Link {
 
     /// Runs a statement outside any transaction, on a new connection if the old one proves dead.
     pub async fn ask(&mut self, statement: &Statement<'_>, visit: Visit<'_>) -> Outcome<()> {
-        let file = self.file_identity();
+        let file = self.file_stamp();
         if self.session.as_ref().is_some_and(|old| old.in_transaction || old.file != file) {
             self.close().await;
         }

@@ -107,10 +107,22 @@ impl Inventory {
         }
     }
 
+    /// As after a partial restore. Tables that another daemon is just creating have no rows.
+    async fn has_users_without_grant_tables(&self, link: &mut Link) -> Outcome<bool> {
+        let whole =
+            self.has("pypicloud_user_permissions") && self.has("pypicloud_group_permissions");
+        let mut has_users = false;
+        if !whole && self.has("pypicloud_users") {
+            let any = link.dialect.sql("SELECT username FROM pypicloud_users LIMIT 1");
+            link.ask(&any, &mut |_| has_users = true).await?;
+        }
+        Ok(has_users)
+    }
+
     /// Safe while other daemons do the same.
     pub async fn create_missing(&self, link: &mut Link) -> Outcome<()> {
         // Tables that were once there are lost or being restored: empty ones would open packages.
-        if self.state.is_some() {
+        if self.state.is_some() || self.has_users_without_grant_tables(link).await? {
             self.require_policy_tables()?;
         }
         let dialect = link.dialect;

@@ -14,6 +14,7 @@ import sqlalchemy
 
 from support import eventually, fails
 from support.database import sqlite_database
+from support.oracle import Oracle
 
 from .helpers import ANN_READS_FOO, admin, dump, grant, load, reads, revoke, rule, stored_grants
 
@@ -197,6 +198,26 @@ def test_a_lost_table_is_never_taken_for_no_rules(database, seed, daemon):
     eventually(lambda: "no table pypicloud_user_permissions" in d.log(), within=20)
     with fails("UNAVAILABLE"):
         reads(d, "ann", "foo")
+
+
+def test_a_partial_restore_is_not_completed_with_empty_tables(database, daemon):
+    with Oracle(database.settings).request() as access:
+        access.register("ann", "pw")
+    database.execute("DROP TABLE pypicloud_user_permissions")
+    d = daemon(database.settings, wait=False)
+    eventually(lambda: "no table pypicloud_user_permissions" in d.log(), within=20)
+    assert d.health() != "SERVING"
+
+
+def test_a_sqlite_file_that_is_copied_over_is_read_again(sqlite_db, seed, daemon, tmp_path):
+    other = sqlite_database(tmp_path / "other.db")
+    seed(sqlite_db, **ANN_READS_FOO)
+    seed(other, ["ann"], user_grants={"foo": ROOT_READS})
+    d = daemon(sqlite_db.settings)
+    assert reads(d, "ann", "foo")
+    shutil.copyfile(tmp_path / other.name, tmp_path / sqlite_db.name)
+    admin(d).InvalidateCache()
+    assert not reads(d, "ann", "foo")
 
 
 def test_a_sqlite_file_that_is_removed_and_restored_is_followed(sqlite_db, seed, daemon, tmp_path):
