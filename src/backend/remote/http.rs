@@ -18,6 +18,7 @@ use tokio::{sync::Semaphore, time::timeout};
 use crate::{
     backend::{BackendError, BackendHealth},
     config::remote::{Endpoint, RemoteSettings},
+    policy::is_automatic_group,
     text,
 };
 
@@ -100,9 +101,13 @@ impl Http {
         endpoint: &Endpoint,
         params: Params<'_>,
     ) -> Result<Result<T, BackendError>, BackendError> {
+        // PyPICloud never asks about the automatic groups, so a good server may crash on them.
+        let may_crash =
+            params.iter().any(|(key, name)| *key == "group" && is_automatic_group(name));
         let outcome = match self.call(|| self.query(endpoint, params)).await {
             Err(Failure::Status(status))
-                if matches!(status.as_u16(), 400 | 404 | 405 | 422 | 501) =>
+                if matches!(status.as_u16(), 400 | 404 | 405 | 422 | 501)
+                    || (may_crash && status.as_u16() == 500) =>
             {
                 Ok(Err(Failure::Status(status).at(endpoint)))
             }

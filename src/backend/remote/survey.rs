@@ -49,17 +49,18 @@ impl Survey {
         earlier: Option<&Self>,
     ) -> Result<Self, BackendError> {
         let builder = PolicyBuilder::new(naming);
-        let mut surveyor = Surveyor { server, naming, extent, builder, gap: None };
+        let mut surveyor =
+            Surveyor { server, naming, extent, builder, gap: None, lacks_automatic: false };
         surveyor.list_users().await?;
         surveyor.list_groups().await?;
-        let Surveyor { builder, gap, .. } = surveyor;
+        let Surveyor { builder, gap, lacks_automatic, .. } = surveyor;
 
         let mut spellings = builder.spellings().clone();
         let policy = builder.build();
         let patterns = policy.all_rules().map(|(pattern, _)| pattern);
         let valid = |pattern: &&Name| is_namespace(pattern) && naming.pattern(pattern).is_ok();
         let mut namespaces: BTreeSet<Name> = patterns.filter(valid).cloned().collect();
-        if let (Some(_), Some(earlier)) = (&gap, earlier) {
+        if let Some(earlier) = earlier.filter(|_| gap.is_some() || lacks_automatic) {
             // A list that goes missing for a while must not open what it had closed.
             for (pattern, known) in &earlier.spellings {
                 spellings.entry(pattern.clone()).or_default().extend(known.iter().cloned());
@@ -118,6 +119,7 @@ struct Surveyor<'a> {
     builder: PolicyBuilder,
     /// The first list that the server did not offer.
     gap: Option<BackendError>,
+    lacks_automatic: bool,
 }
 
 impl Surveyor<'_> {
@@ -139,8 +141,8 @@ impl Surveyor<'_> {
         let users_gap = self.gap.take();
         let automatic = [EVERYONE, AUTHENTICATED].map(str::to_owned);
         self.list_each(&endpoints.group_package_permissions, "group", &automatic, add).await?;
-        let automatic_gap = std::mem::replace(&mut self.gap, users_gap);
-        if automatic_gap.is_some() && self.gap.is_some() {
+        self.lacks_automatic = std::mem::replace(&mut self.gap, users_gap).is_some();
+        if self.lacks_automatic && self.gap.is_some() {
             // It serves only decisions, and may well crash if asked for groups with no username.
             return Ok(());
         }

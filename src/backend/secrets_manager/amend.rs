@@ -24,7 +24,7 @@ impl Document {
                 }
                 Change::Rules(pattern, new) => drop(rules.insert(&**pattern, new)),
                 Change::Token(..) | Change::Signup(..) => extras_changed = true,
-                Change::Registration(allow) => self.allow_registration = Some(*allow),
+                Change::Registration(allow) => self.allow_registration = Some((*allow).into()),
             }
         }
         self.packages.retain(|spelling, package| {

@@ -25,8 +25,9 @@ pub struct Document {
     pub admins: Vec<String>,
     pub groups: Lists,
     pub packages: BTreeMap<String, Package>,
+    /// PyPICloud stores whatever its form was sent, so this may be text.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub allow_registration: Option<bool>,
+    pub allow_registration: Option<Value>,
     /// [`Extras`], with whatever a later release has added.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pkgauth: Option<Value>,
@@ -77,7 +78,8 @@ impl Document {
     }
 
     pub fn add_to(&self, builder: &mut PolicyBuilder) -> Result<(), String> {
-        builder.allow_register(self.allow_registration.unwrap_or_default());
+        let is_on = |switch: &Value| *switch == true || *switch == "true";
+        builder.allow_register(self.allow_registration.as_ref().is_some_and(is_on));
         // A name in both tables is approved, and so is read last.
         for (hashes, pending) in [(&self.pending_users, true), (&self.users, false)] {
             for (name, hash) in hashes {

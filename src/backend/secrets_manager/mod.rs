@@ -163,7 +163,7 @@ impl SecretStore {
             }
             Presence::Unknown => tracing::warn!(
                 secret,
-                "the secret does not exist, so the policy is empty; the first edit creates it"
+                "the secret does not exist, so the policy is empty until the first edit"
             ),
             Presence::NeverExisted => {}
         }

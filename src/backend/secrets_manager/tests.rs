@@ -124,11 +124,20 @@ fn what_is_not_a_policy_is_refused_without_being_quoted() {
         r#"{"packages": null}"#,
         r#"{"packages": {"a": {"users": null}}}"#,
         r#"{"packages": {"a": {"users": {"ann": ["$6$hash"]}}}}"#,
-        r#"{"allow_registration": "$6$hash"}"#,
         r#"{"pkgauth": {"format": 2}}"#,
     ] {
         let why = parse(text, Naming::Pypi).err().unwrap_or_else(|| panic!("{text} was accepted"));
         assert!(!why.contains("$6$"), "{why}");
+    }
+}
+
+#[test]
+fn the_registration_switch_may_be_text() {
+    for (value, on) in [("true", true), (r#""true""#, true), (r#""false""#, false), ("null", false)]
+    {
+        let (_, builder) =
+            parse(&format!(r#"{{"allow_registration": {value}}}"#), Naming::Pypi).unwrap();
+        assert_eq!(builder.build().allow_register(), on, "{value}");
     }
 }
 

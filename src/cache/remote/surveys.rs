@@ -24,6 +24,8 @@ use crate::{
 const TIME_LIMIT: Duration = Duration::from_secs(240);
 /// The least time between surveys that nobody is waiting for.
 const BACKGROUND_PAUSE: Duration = Duration::from_secs(15);
+/// For this long a failure is repeated, or anonymous requests could keep a sick server surveyed.
+const FAILURE_PAUSE: Duration = Duration::from_secs(2);
 
 type Outcome = Result<Arc<Survey>, BackendError>;
 type Running = Shared<BoxFuture<'static, Outcome>>;
@@ -43,6 +45,7 @@ struct State {
     asked: Option<Instant>,
     running: Option<Running>,
     last_started: Option<Instant>,
+    failed: Option<(Instant, BackendError)>,
     /// Counts invalidations. A survey that was begun before the last one is not kept.
     epoch: u64,
 }
@@ -70,6 +73,11 @@ impl Surveys {
                 }
                 return Ok(latest);
             }
+            if let Some((_, error)) =
+                state.failed.as_ref().filter(|(at, _)| at.elapsed() < FAILURE_PAUSE)
+            {
+                return Err(error.clone());
+            }
             self.start(&mut state)
         };
         running.await
@@ -77,7 +85,7 @@ impl Surveys {
 
     pub fn invalidate(&self) {
         let mut state = self.state();
-        (state.asked, state.running) = (None, None);
+        (state.asked, state.running, state.failed) = (None, None, None);
         state.epoch += 1;
     }
 
@@ -118,6 +126,7 @@ impl Surveys {
         let mut state = self.state();
         if state.epoch == epoch {
             state.running = None;
+            state.failed = outcome.clone().err().map(|error| (Instant::now(), error));
             if let Ok(survey) = &outcome {
                 (state.latest, state.asked) = (Some(survey.clone()), Some(asked));
             }

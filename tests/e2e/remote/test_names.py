@@ -2,7 +2,7 @@
 
 import pytest
 
-from support import credentials, fails, pb
+from support import credentials, eventually, fails, pb
 from support.remote_server import LISTING_ENDPOINTS, Reply
 
 from .data import ONLY_ANN, PASSWORDS, dump, root
@@ -104,7 +104,16 @@ def test_a_broken_list_leaves_the_defaults_undecided(server, serve, endpoint, re
     assert f"auth.uri.{endpoint}" in failure.message
     assert "pkgauth.remote.other_names" in failure.message
     server.replies.clear()
-    assert readers(d, "no-rules") == ["ann", "ben"]
+    eventually(lambda: readers(d, "no-rules") == ["ann", "ben"], within=15)
+
+
+def test_a_server_may_crash_when_asked_about_the_automatic_groups(server, serve):
+    def only_real_groups(request):
+        automatic = request.params["group"] in ("everyone", "authenticated")
+        return Reply(status=500) if automatic else server.answer(request)
+
+    server.replies["group_package_permissions"] = only_real_groups
+    assert readers(serve(), "no-rules") == ["ann", "ben"]
 
 
 def test_with_other_names_off_only_the_normalised_name_is_asked_for(server, serve):
