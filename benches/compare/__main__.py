@@ -6,7 +6,7 @@ import os
 
 from support import environment
 
-from . import authorize, editing, endurance, single
+from . import authorize, database, editing, endurance, single
 from .rig import LOAD_CORE, Rig
 
 PARTS = {
@@ -16,6 +16,7 @@ PARTS = {
     "login": single.first_login,
     "start": editing.start,
     "edit": editing.edit,
+    "database": database.run,
     "flood": endurance.flood,
     "soak": endurance.soak,
 }

@@ -57,25 +57,39 @@ def start(rig):
     table(["store", "ready, usual", "peak memory", "ready, large", "peak memory"], rows)
 
 
+def edits(admin):
+    def rule(number):
+        return pb.PackageGrant(package=f"package-{number}", subject={"user": ADMIN}, read=True)
+
+    return {
+        "grant": lambda n: admin.Grant(grant=rule(n)),
+        "revoke": lambda n: admin.Revoke(grant=rule(n)),
+        "add a user": lambda n: admin.CreateUser(username=f"new-{n}", password=PASSWORD),
+        "delete a user": lambda n: admin.DeleteUser(username=f"user-{n + 1}"),
+        "delete a group": lambda n: admin.DeleteGroup(group=f"group-{n}"),
+        "reset": lambda n: admin.ResetPackage(package=f"package-{n + 500}"),
+    }
+
+
+def edit_ms(edit):
+    times = []
+    for number in range(9):
+        start = time.perf_counter()
+        assert edit(number).changed
+        times.append((time.perf_counter() - start) * 1e3)
+    return median(times)
+
+
 def edit(rig):
     rows, databases = [], engines(rig)
     for name, new_database in databases.items():
         imports = (rig.import_dump(new_database().settings, usual().dump()) for _ in range(3))
         import_ms = median(median_ms(run, 1) for run in imports)
         d = rig.daemon(filled(rig, new_database, large()))
-        admin, times = d.admin.as_user(ADMIN, PASSWORD), []
-        for number in range(21):
-            subject = pb.Subject(user=f"user-{number}")
-            grant = pb.PackageGrant(package="package-7", subject=subject, read=True)
-            start = time.perf_counter()
-            assert admin.Grant(grant=grant).changed
-            times.append((time.perf_counter() - start) * 1e3)
-        rows.append(
-            [name, f"{import_ms:,.0f} ms", f"{median(times):.0f} ms", f"{megabytes(d):.0f} MB"]
-        )
+        times = [edit_ms(edit) for edit in edits(d.admin.as_user(ADMIN, PASSWORD)).values()]
+        rows.append([name, *(f"{ms:,.0f} ms" for ms in (import_ms, *times))])
         d.stop()
     oracle, dump = Oracle(databases["SQLite"]().settings), usual().dump()
-    rows.append(
-        ["PyPICloud on SQLite", f"{median_ms(lambda: oracle.load(dump), 1):,.0f} ms", "", ""]
-    )
-    table(["", "import, usual", "one grant, large", "peak memory, large"], rows)
+    import_ms, names = median_ms(lambda: oracle.load(dump), 1), list(edits(None))
+    rows.append(["PyPICloud on SQLite", f"{import_ms:,.0f} ms", *[""] * len(names)])
+    table(["", "import, usual", *names], rows)

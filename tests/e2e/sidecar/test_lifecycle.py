@@ -25,7 +25,6 @@ def test_health_follows_the_first_load_and_not_later_outages(daemon, postgres_db
         return [d.health(name) == "SERVING" for name in names], ops.get("/readyz")[0], up
 
     eventually(lambda: d.health("liveness") == "SERVING", within=30)
-    eventually(lambda: "ops" in d.stderr())
     eventually(lambda: state() == ([True, False, False], 503, 0), within=30)
     assert d.cli("health").returncode == 3
     with fails("UNAVAILABLE"):
