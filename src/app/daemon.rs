@@ -83,7 +83,11 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
     tokio::spawn(service.policy.clone().keep_fresh());
     let _ = timeout(FIRST_LOAD_WAIT, service.policy.wait_until_loaded()).await;
     health.set_ready(service.policy.age().is_some()).await;
-    // Before the ports that serve health, so that it is open once they say ready.
+    // gRPC last, so that every port is open once it says ready.
+    if let Some(address) = &options.ops_listen {
+        let router = OpsRouter::new(health.server(), service.policy.clone());
+        ops_listeners.open("ops", address, None, Arc::new(router))?;
+    }
     if let Some(address) = &options.http_listen {
         listeners.open(
             "http",
@@ -94,10 +98,6 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
     }
     for address in &options.listen {
         listeners.open("grpc", address, tls.clone(), router.clone())?;
-    }
-    if let Some(address) = &options.ops_listen {
-        let router = OpsRouter::new(health.server(), service.policy.clone());
-        ops_listeners.open("ops", address, None, Arc::new(router))?;
     }
 
     let mut ready = false;

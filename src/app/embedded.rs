@@ -10,7 +10,11 @@ use std::{
 use rand::distr::{Alphanumeric, SampleString};
 
 use super::{Address, StartError};
-use crate::{service::Service, text};
+use crate::{
+    backend::Load,
+    service::{Error, Service},
+    text,
+};
 
 const ADMIN: &str = "admin";
 const CONFIG_FILE: &str = "pkgauth.ini";
@@ -45,11 +49,13 @@ impl DataDir {
         service: &Service,
         address: &Address,
     ) -> Result<Option<String>, StartError> {
-        let failed = |error| StartError::System(format!("cannot make the first admin: {error}"));
-        if service.policy.require_editable().is_err()
-            || service.directory.is_some()
-            || service.read_whole_policy().await.map_err(failed)?.admins().next().is_some()
-        {
+        let failed =
+            |error: Error| StartError::System(format!("cannot make the first admin: {error}"));
+        if service.policy.require_editable().is_err() || service.directory.is_some() {
+            return Ok(None);
+        }
+        service.policy.refresh(Load::IfChanged).await.map_err(|error| failed(error.into()))?;
+        if service.policy.last().policy.admins().next().is_some() {
             return Ok(None);
         }
         // The file comes first, so that a crash cannot leave an admin whose password is lost.
