@@ -1,12 +1,26 @@
 //! Reads text files as editors and shells save them.
 
-use std::io::{self, Read};
+use std::{
+    fs::File,
+    io::{self, Read},
+    path::Path,
+};
 
 use crate::limits::FILE_BYTES;
 
 /// Reads to the end, or fails at the size limit.
 pub fn read_limited(reader: impl Read) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
+    read_into(Vec::new(), reader)
+}
+
+/// Like [`read_limited`], without the copies that a growing buffer leaves behind.
+pub fn read_file(path: &Path) -> io::Result<Vec<u8>> {
+    let file = File::open(path)?;
+    let size = file.metadata()?.len().min(FILE_BYTES as u64);
+    read_into(Vec::with_capacity(size as usize + 1), file)
+}
+
+fn read_into(mut bytes: Vec<u8>, reader: impl Read) -> io::Result<Vec<u8>> {
     reader.take(FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
     if bytes.len() > FILE_BYTES {
         let message = format!("larger than the limit of {} MiB", FILE_BYTES >> 20);

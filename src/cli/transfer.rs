@@ -2,7 +2,7 @@
 
 use std::{
     env,
-    fs::{self, File, OpenOptions},
+    fs::{self, OpenOptions},
     io::{self, Write},
     os::unix::fs::OpenOptionsExt,
     path::{Path, PathBuf},
@@ -122,9 +122,7 @@ impl Import {
     pub async fn run(self) -> Result<(), Failure> {
         let store = self.place.store(&self.client).await?;
         let dump = match self.input.as_deref().filter(|path| *path != Path::new("-")) {
-            Some(path) => File::open(path)
-                .and_then(text::read_limited)
-                .map_err(|e| format!("{}: {e}", path.display())),
+            Some(path) => text::read_file(path).map_err(|e| format!("{}: {e}", path.display())),
             None => {
                 text::read_limited(io::stdin()).map_err(|error| format!("standard input: {error}"))
             }

@@ -1,7 +1,7 @@
 //! The files that settings were read from, as they were at the time.
 
 use std::{
-    fs::{self, File},
+    fs,
     os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
 };
@@ -59,7 +59,7 @@ impl Files {
     pub(super) fn content(&mut self, path: &Path) -> Result<&str, &str> {
         if !self.in_memory && self.get(path).is_none() {
             let stamp = Stamp::of(path);
-            let bytes = File::open(path).and_then(text::read_limited);
+            let bytes = text::read_file(path);
             let content = bytes.map(text::decode).map_err(|error| error.to_string());
             self.files.push(ConfigFile { path: path.to_owned(), stamp, content });
         }

@@ -11,6 +11,7 @@ use crate::text;
 const INTERPOLATION_DEPTH: usize = 10;
 /// Nested references multiply, so a few lines could otherwise fill memory or run for ever.
 const INTERPOLATION_BYTES: usize = 1 << 20;
+const LONG_SECTION: usize = 1024;
 
 #[derive(Debug)]
 pub struct Section {
@@ -34,7 +35,8 @@ pub fn parse(
     let mut section =
         Section { name: String::new(), origin: Origin::File(file.clone()), entries: Vec::new() };
     let mut key_indent = 0;
-    for (index, line) in lines(content).enumerate() {
+    let mut lines = lines(content).enumerate();
+    while let Some((index, line)) = lines.next() {
         // Joining files with `cat` leaves byte-order marks in the middle.
         let line = line.trim_start_matches('\u{FEFF}');
         let trimmed = line.trim();
@@ -50,6 +52,11 @@ pub fn parse(
             sections.push(std::mem::replace(&mut section, next));
         } else if let Some((key, value)) = split_key(trimmed) {
             key_indent = indent;
+            if section.entries.len() == LONG_SECTION {
+                // Growing step by step would double the peak memory of a large policy.
+                let rest = lines.clone().take_while(|(_, line)| !line.starts_with('['));
+                section.entries.reserve(rest.filter(|(_, line)| line.contains('=')).count() + 1);
+            }
             section.entries.push(Entry { key: key.into(), value: value.into(), origin });
         } else {
             let entry = section.entries.last_mut().filter(|entry| is_list_item(entry, trimmed));
@@ -66,7 +73,7 @@ pub fn parse(
 }
 
 /// Python's universal newlines: LF, CRLF or a lone CR.
-fn lines(content: &str) -> impl Iterator<Item = &str> {
+fn lines(content: &str) -> impl Iterator<Item = &str> + Clone {
     content.lines().flat_map(|line| line.split('\r'))
 }
 

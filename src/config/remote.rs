@@ -1,6 +1,6 @@
 //! The settings of the remote-server backend.
 
-use std::{fs::File, time::Duration};
+use std::time::Duration;
 
 use percent_encoding::percent_decode_str;
 use rustls::pki_types::{CertificateDer, pem::PemObject};
@@ -169,8 +169,7 @@ fn authorities(
     source: &Source,
     entry: &Entry,
 ) -> Result<Vec<CertificateDer<'static>>, ConfigError> {
-    let pem = File::open(source.path_in(entry))
-        .and_then(text::read_limited)
+    let pem = text::read_file(&source.path_in(entry))
         .map_err(|error| entry.problem(format!("cannot read the file it names: {error}")))?;
     match CertificateDer::pem_slice_iter(&pem).collect::<Result<Vec<_>, _>>() {
         Ok(certificates) if !certificates.is_empty() => Ok(certificates),

@@ -3,7 +3,6 @@
 use std::{
     collections::BTreeMap,
     env, fmt,
-    fs::File,
     path::{Path, PathBuf},
     str::FromStr,
     time::Duration,
@@ -236,8 +235,7 @@ impl Source {
             (value, None) => return Ok(value),
         };
         let path = self.path_in(&pointer);
-        let content = File::open(&path)
-            .and_then(text::read_limited)
+        let content = text::read_file(&path)
             .map_err(|error| pointer.problem(format!("cannot read the file it names: {error}")))?;
         match text::without_line_end(&text::decode(content)) {
             "" => Err(pointer.problem("the file it names is empty")),

@@ -10,6 +10,7 @@ use foldhash::{HashMap, HashSet};
 use super::{
     Grant, Name, Naming, Policy, Rights, RuleSet, Subject, Token, User, is_automatic_group,
 };
+use crate::limits::NAME_BYTES;
 
 /// Accepts facts in any order, and keeps all of them.
 #[derive(Default)]
@@ -35,6 +36,13 @@ impl PolicyBuilder {
     fn intern(&mut self, name: &str) -> Name {
         if let Some(known) = self.names.get(name) {
             return known.clone();
+        }
+        if name.len() > NAME_BYTES {
+            let start = &name[..name.floor_char_boundary(20)];
+            self.warnings.insert(format!(
+                "the name that begins {start:?} is over the limit of {NAME_BYTES} bytes, so nobody \
+                 can log in with it"
+            ));
         }
         let name = Name::from(name);
         self.names.insert(name.clone());
@@ -114,11 +122,6 @@ impl PolicyBuilder {
     /// the records that an edit replaces.
     pub fn spellings(&self) -> &BTreeMap<Name, BTreeSet<String>> {
         &self.spellings
-    }
-
-    /// In bytes, of any user, group or package.
-    pub fn longest_name(&self) -> usize {
-        self.names.iter().chain(self.grants.keys()).map(|name| name.len()).max().unwrap_or(0)
     }
 
     /// Rules that are not applied as PyPICloud would apply them.

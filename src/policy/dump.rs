@@ -5,7 +5,6 @@ use std::{collections::BTreeMap, fmt, marker::PhantomData};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 use super::{Naming, Policy, PolicyBuilder, Rights, Subject, Token, User};
-use crate::limits::NAME_BYTES;
 
 /// The PyPICloud release whose format this is.
 const PYPICLOUD_VERSION: &str = "1.3.12";
@@ -165,9 +164,6 @@ pub fn from_json(json: &str, naming: Naming) -> Result<(Policy, Vec<String>), In
     }
     if let Some(extras) = dump.pkgauth {
         extras.add_to(&mut builder)?;
-    }
-    if builder.longest_name() > NAME_BYTES {
-        return Err(InvalidJson(format!("a name is longer than the limit of {NAME_BYTES} bytes")));
     }
     let warnings = builder.warnings();
     Ok((builder.build(), warnings))

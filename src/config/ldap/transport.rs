@@ -1,6 +1,6 @@
 //! Which servers are asked, and how they are reached.
 
-use std::{fmt, fs::File, path::Path, time::Duration};
+use std::{fmt, path::Path, time::Duration};
 
 use rustls::{
     RootCertStore,
@@ -153,8 +153,7 @@ fn trust(source: &Source, uses_tls: bool) -> Result<Trust, ConfigError> {
     if !uses_tls {
         return Err(entry.problem("needs ldaps:// in auth.ldap.url, or auth.ldap.start_tls"));
     }
-    let pem = File::open(source.path_in(&entry))
-        .and_then(text::read_limited)
+    let pem = text::read_file(&source.path_in(&entry))
         .map_err(|error| entry.problem(format!("cannot read the file it names: {error}")))?;
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(CertificateDer::pem_slice_iter(&pem).flatten());
