@@ -11,6 +11,7 @@ from .rig import LOAD_CORE, Rig
 
 PARTS = {
     "authorize": authorize.run,
+    "large": authorize.at_large_size,
     "decision": single.decision,
     "listing": single.listing,
     "login": single.first_login,

@@ -2,8 +2,10 @@
 
 import dataclasses
 import json
+import operator
 import time
 from statistics import median
+from typing import NamedTuple
 
 from support import BINARY, pb
 from support.database import sqlite_database
@@ -18,8 +20,9 @@ from . import cerbos, chart
 from .rig import AUTHORIZE, LOAD, ONE_AT_A_TIME, megabytes, on_server_core, table
 from .workload import ADMIN, PASSWORD, large, usual
 
-ROUNDS = 5
-NOOP, CERBOS = "tonic, doing nothing", "Cerbos"
+ROUNDS, PAIRS = 3, 5
+NOOP, CONFIG, CERBOS = "tonic, doing nothing", "pkgauth, config", "Cerbos"
+PYPICLOUD = "PyPICloud, config"
 
 
 @dataclasses.dataclass
@@ -27,7 +30,7 @@ class Target:
     server: Process
     cases: object
     method: str = AUTHORIZE
-    # A directory's cache is emptied and filled before each run, so that none expires during it.
+    # A directory's cache is emptied and filled before each round, so that nothing expires in it.
     expires: bool = False
 
 
@@ -38,7 +41,7 @@ def targets(rig):
     noop.argv = [LOAD, "noop", f"127.0.0.1:{noop.port}"]
     empty = ((request, pb.AuthorizeResponse()) for request, _ in workload.authorize_calls())
     yield NOOP, Target(rig.serve(noop), rig.cases(empty))
-    yield "pkgauth, config", Target(rig.daemon(workload.settings()), cases)
+    yield CONFIG, Target(rig.daemon(workload.settings()), cases)
 
     postgres = rig.keep(rig.keep(Postgres()).start().create_database())
     for name, database in (("SQLite", sqlite_database(rig.path("db"))), ("PostgreSQL", postgres)):
@@ -63,24 +66,42 @@ def targets(rig):
 
     remote = rig.keep(RemoteServer(workload.dump(), workload.passwords, record=False))
     yield "pkgauth, remote", Target(rig.daemon(remote.settings()), cases, expires=True)
-    yield (
-        "pkgauth, config, large",
-        Target(rig.daemon(large().settings()), rig.cases(large().authorize_calls())),
-    )
     peer = rig.serve(cerbos.Cerbos())
     yield CERBOS, Target(peer, rig.cases(peer.calls(workload)), cerbos.METHOD)
 
 
-def measure(rig, target, first):
-    if target.expires:
-        target.server.admin.as_user(ADMIN, PASSWORD).InvalidateCache()
-    if first or target.expires:
-        rig.each_once(target.server, target.cases, method=target.method)
-    busy = rig.load(target.server, target.cases, "--seconds", 3, method=target.method)
-    alone = rig.load(
-        target.server, target.cases, "--seconds", 1, *ONE_AT_A_TIME, method=target.method
-    )
-    return busy["rate"], alone["p50_us"], alone["p99_us"]
+class Figures(NamedTuple):
+    rate: float
+    p50: float
+    p99: float
+
+
+def medians(runs):
+    return Figures(*map(median, zip(*runs, strict=True)))
+
+
+def measure(rig, target):
+    def load(*options):
+        return rig.load(target.server, target.cases, *options, method=target.method)
+
+    busy, alone = load("--seconds", 1), load("--seconds", 0.25, *ONE_AT_A_TIME)
+    return Figures(busy["rate"], alone["p50_us"], alone["p99_us"])
+
+
+def compare(rig, target, reference):
+    """The target's figures, their ratios to the reference's, and the reference's.
+
+    A shared machine's speed drifts by the second, so each ratio is of two runs in a row.
+    """
+    pairs = []
+    for number in range(ROUNDS):
+        if target.expires:
+            target.server.admin.as_user(ADMIN, PASSWORD).InvalidateCache()
+        if target.expires or number == 0:
+            rig.each_once(target.server, target.cases, method=target.method)
+        pairs += [(measure(rig, target), measure(rig, reference)) for _ in range(PAIRS)]
+    own, references = zip(*pairs, strict=True)
+    return medians(own), medians(map(operator.truediv, *pair) for pair in pairs), references
 
 
 def pypicloud_rate():
@@ -96,43 +117,39 @@ def pypicloud_rate():
 
 def run(rig):
     everything = dict(targets(rig))
-    runs = {name: [] for name in everything}
-    # Taking turns spreads the machine's drift over all of them.
-    for number in range(ROUNDS):
-        for name, target in everything.items():
-            runs[name].append(measure(rig, target, first=number == 0))
-    medians = {name: list(map(median, zip(*rows, strict=True))) for name, rows in runs.items()}
-    (noop_rate, _, noop_p99), cerbos_rate = medians[NOOP], medians[CERBOS][0]
+    noop = everything[NOOP]
+    results = {name: compare(rig, everything[name], noop) for name in everything if name != NOOP}
+    noop_runs = [figures for *_, references in results.values() for figures in references]
+    results = {NOOP: (medians(noop_runs), Figures(1, 1, 1), [])} | results
+    cerbos_ratio = results[CERBOS][1].rate
     rows = [
         [
             name,
-            f"{rate:,.0f}",
-            f"{rate / noop_rate:.2f}",
-            f"{rate / cerbos_rate:.1f}",
-            f"{p50:.0f} µs",
-            f"{p99:.0f} µs",
-            f"{p99 / noop_p99:.2f}",
+            f"{own.rate:,.0f}",
+            f"{ratios.rate:.2f}",
+            f"{ratios.rate / cerbos_ratio:.1f}",
+            f"{own.p50:.0f} µs",
+            f"{own.p99:.0f} µs",
+            f"{ratios.p99:.2f}",
             f"{megabytes(everything[name].server):.0f} MB",
         ]
-        for name, (rate, p50, p99) in medians.items()
+        for name, (own, ratios, _) in results.items()
     ]
-    rates = {name: row[0] for name, row in medians.items()} | {
-        "PyPICloud, config": pypicloud_rate()
-    }
-    rows.append(["PyPICloud, config", f"{rates['PyPICloud, config']:,.0f}", *[""] * 6])
-    table(
-        [
-            "",
-            "calls a second",
-            "÷ no-op",
-            "÷ Cerbos",
-            "alone, p50",
-            "p99",
-            "÷ no-op",
-            "peak memory",
-        ],
-        rows,
-    )
+    rates = {name: own.rate for name, (own, *_) in results.items()} | {PYPICLOUD: pypicloud_rate()}
+    rows.append([PYPICLOUD, f"{rates[PYPICLOUD]:,.0f}", *[""] * 6])
+    alone = ["alone, p50", "p99", "÷ no-op"]
+    table(["", "calls a second", "÷ no-op", "÷ Cerbos", *alone, "peak memory"], rows)
     path = BINARY.with_name("authorize.svg")
     path.write_text(chart.bars("Authorize calls a second, on one core", rates))
     print(f"\nThe chart is in {path}")
+
+
+def at_large_size(rig):
+    big, small = (
+        Target(rig.daemon(workload.settings()), rig.cases(workload.authorize_calls()))
+        for workload in (large(), usual())
+    )
+    rig.each_once(small.server, small.cases)
+    own, ratios, _ = compare(rig, big, small)
+    row = [CONFIG, f"{own.rate:,.0f}", f"{ratios.rate:.2f}", f"{megabytes(big.server):.0f} MB"]
+    table(["", "calls a second", "÷ the usual size", "peak memory"], [row])

@@ -65,20 +65,28 @@ def listing(rig):
 
 
 def first_login(rig):
-    rows, users = [], [f"user-{number}" for number in range(40)]
-    cases = rig.cases(
+    rows, users = [], [f"user-{number}" for number in range(60)]
+    logins = [
         (
             pb.AuthenticateRequest(credentials=credentials(user, PASSWORD)),
             pb.AuthenticateResponse(authenticated=True, identity=pb.Identity(username=user)),
         )
         for user in users
-    )
+    ]
+    batches = [rig.cases(logins[start : start + 3]) for start in range(0, len(users), 3)]
+    method = "/pkgauth.v1.AccessService/Authenticate"
     for scheme in SCHEMES:
         context = get_pwd_context(scheme)
         stored = context.hash(PASSWORD)
         d = rig.daemon({f"user.{user}": stored for user in users})
-        method = "/pkgauth.v1.AccessService/Authenticate"
-        ours = rig.each_once(d, cases, *ONE_AT_A_TIME, method=method)["p50_us"] / 1e3
-        theirs = median_ms(lambda c=context, h=stored: c.verify(PASSWORD, h), len(users))
-        rows.append([scheme, f"{ours:.2f} ms", f"{theirs:.2f} ms", f"{ours / theirs:.2f}"])
+        # In turns, so that the machine's drift falls on both.
+        pairs = [
+            (
+                rig.each_once(d, batch, *ONE_AT_A_TIME, method=method)["p50_us"] / 1e3,
+                median_ms(lambda c=context, h=stored: c.verify(PASSWORD, h), 3),
+            )
+            for batch in batches
+        ]
+        times = (f"{median(times):.2f} ms" for times in zip(*pairs, strict=True))
+        rows.append([scheme, *times, f"{median(ours / theirs for ours, theirs in pairs):.2f}"])
     table(["scheme", "pkgauth, the whole call", "passlib, the hash alone", "ratio"], rows)
