@@ -93,8 +93,15 @@ impl Logins {
             return Ok(answer);
         }
         let flight = (key, attempt.validity.generation());
-        // Boxed, to keep the slow path's state out of every request's future.
-        Box::pin(async { self.flights.share(flight, self.ask(key, &attempt, verify)).await }).await
+        let slow_path = || async {
+            let answer = self.flights.share(flight, self.ask(key, &attempt, verify)).await;
+            if let Err(BackendError::Busy(_)) = answer {
+                self.throttle.hold_refusal().await;
+            }
+            answer
+        };
+        // Boxed, to keep its state out of every request's future.
+        Box::pin(slow_path()).await
     }
 
     /// A number that stands for a name, and that nobody outside can predict.

@@ -70,6 +70,22 @@ async fn moving_a_byte_between_name_and_password_is_another_login() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_bounded_number_of_refusals_are_held_back() {
+    let (logins, start) = (Logins::new(), Instant::now());
+    let busy = Err(BackendError::Busy("full".into()));
+    let refusal_time = async |number: usize| {
+        let username = &number.to_string();
+        let attempt = Attempt { username, password: "guess", validity: STORED };
+        assert_eq!(logins.check(attempt, || async { busy.clone() }).await, busy);
+        start.elapsed()
+    };
+    let times = join_all((0..throttle::HELD_REFUSALS + 10).map(refusal_time)).await;
+    let (at_once, held): (Vec<Duration>, _) = times.into_iter().partition(Duration::is_zero);
+    assert_eq!(at_once.len(), 10);
+    assert!(held.iter().all(|time| (SECOND / 2..SECOND * 2).contains(time)));
+}
+
+#[tokio::test(start_paused = true)]
 async fn guessing_in_parallel_is_cut_short_for_that_user_alone() {
     let verifier = Verifier::new();
     let answers = verifier.flood("ann").await;

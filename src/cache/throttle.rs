@@ -1,11 +1,14 @@
-//! Slows down the guessing of one user's password.
+//! Slows down the guessing of passwords.
 
 use std::{
     sync::{Arc, Mutex, PoisonError},
     time::Duration,
 };
 
-use tokio::time::{Instant, sleep_until};
+use tokio::{
+    sync::Semaphore,
+    time::{Instant, sleep, sleep_until},
+};
 
 use super::{Cache, bounded};
 use crate::backend::BackendError;
@@ -15,10 +18,13 @@ const FREE_GUESSES: u32 = 10;
 const INTERVAL: Duration = Duration::from_secs(1);
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
 const TRACKED_USERS: u64 = 20_000;
+/// Each waiting call takes memory, so further refusals go out at once.
+pub(super) const HELD_REFUSALS: usize = 4_096;
 
 pub struct Throttle {
     /// For each user, when all their guesses so far will have been paid for.
     debts: Cache<u64, Arc<Mutex<Instant>>>,
+    held_refusals: Semaphore,
 }
 
 /// A guess that counts against its user, unless it is refunded.
@@ -26,7 +32,15 @@ pub struct Guess(Arc<Mutex<Instant>>);
 
 impl Throttle {
     pub fn new() -> Self {
-        Self { debts: bounded(TRACKED_USERS) }
+        Self { debts: bounded(TRACKED_USERS), held_refusals: Semaphore::new(HELD_REFUSALS) }
+    }
+
+    /// A flood that is refused at once comes back at once, and crowds out the cached logins.
+    pub async fn hold_refusal(&self) {
+        if let Ok(_place) = self.held_refusals.try_acquire() {
+            // At random, so that the flood does not return in waves.
+            sleep(INTERVAL.mul_f32(rand::random_range(0.5..1.5))).await;
+        }
     }
 
     /// Charges before the password is checked, so that guessing in parallel gains nothing.
