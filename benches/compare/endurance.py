@@ -3,11 +3,13 @@
 import os
 import random
 
+from pypicloud.access import get_pwd_context
+
 from support import credentials, pb
 from support.database import sqlite_database
 
 from .rig import ONE_AT_A_TIME, figures, megabytes, table
-from .workload import ADMIN, PASSWORD, usual
+from .workload import ADMIN, PASSWORD, Workload, usual
 
 FLOOD_SECONDS = 20
 SOAK_MINUTES = 10
@@ -51,7 +53,10 @@ def flood(rig):
 
 def soak(rig):
     settings = sqlite_database(rig.path("db")).settings
-    rig.import_dump(settings, usual().dump())()
+    # With a cheap hash, guesses fill the bounded caches at once, and any later growth is a leak.
+    workload = Workload(1)
+    workload.hash = get_pwd_context("pbkdf2_sha256", 1).hash(PASSWORD)
+    rig.import_dump(settings, workload.dump())()
     d = rig.daemon(settings | {"pkgauth.audit_log": os.devnull})
     cached, wrong = rig.cases(usual().authorize_calls()), wrong_passwords(rig)
     rig.each_once(d, cached)
@@ -65,5 +70,6 @@ def soak(rig):
             admin.ResetPackage(package="soak")
         descriptors = len(os.listdir(f"/proc/{d.pid}/fd"))
         rows.append([minute, f"{calls:,}", f"{megabytes(d, 'VmRSS'):.1f} MB", descriptors])
-    figures(attack, errors_allowed=True)
+    guesses = figures(attack, errors_allowed=True)["calls"]
     table(["minute", "calls so far", "memory", "file descriptors"], rows)
+    print(f"\nBesides those calls, {guesses:,} wrong passwords.")
