@@ -10,23 +10,29 @@ use crate::limits::FILE_BYTES;
 
 /// Reads to the end, or fails at the size limit.
 pub fn read_limited(reader: impl Read) -> io::Result<Vec<u8>> {
-    read_into(Vec::new(), reader)
+    read_expecting(8 * 1024, reader)
 }
 
 /// Like [`read_limited`], without the copies that a growing buffer leaves behind.
 pub fn read_file(path: &Path) -> io::Result<Vec<u8>> {
     let file = File::open(path)?;
     let size = file.metadata()?.len().min(FILE_BYTES as u64);
-    read_into(Vec::with_capacity(size as usize + 1), file)
+    read_expecting(size as usize, file)
 }
 
-fn read_into(mut bytes: Vec<u8>, reader: impl Read) -> io::Result<Vec<u8>> {
-    reader.take(FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
-    if bytes.len() > FILE_BYTES {
-        let message = format!("larger than the limit of {} MiB", FILE_BYTES >> 20);
-        return Err(io::Error::new(io::ErrorKind::FileTooLarge, message));
+/// Grows the buffer itself: `read_to_end` would double a full one for the byte past the limit.
+fn read_expecting(mut size: usize, mut reader: impl Read) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    while bytes.len() <= FILE_BYTES {
+        let room = size.min(FILE_BYTES) + 1 - bytes.len();
+        bytes.try_reserve_exact(room)?;
+        if reader.by_ref().take(room as u64).read_to_end(&mut bytes)? < room {
+            return Ok(bytes);
+        }
+        size = bytes.len() * 2;
     }
-    Ok(bytes)
+    let message = format!("larger than the limit of {} MiB", FILE_BYTES >> 20);
+    Err(io::Error::new(io::ErrorKind::FileTooLarge, message))
 }
 
 /// Decodes UTF-8, or UTF-16 with a byte-order mark.
@@ -71,4 +77,27 @@ pub fn with_causes(error: &dyn std::error::Error) -> String {
         }
     }
     text
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_byte_is_read_whatever_size_was_expected() {
+        for length in 0..40 {
+            let bytes: Vec<u8> = (0..length).collect();
+            for expected in 0..40 {
+                assert_eq!(read_expecting(expected, bytes.as_slice()).unwrap(), bytes);
+            }
+        }
+    }
+
+    #[test]
+    fn the_limit_is_exact_and_the_buffer_never_outgrows_it() {
+        let read = |length: usize| read_limited(File::open("/dev/zero")?.take(length as u64));
+        let bytes = read(FILE_BYTES).unwrap();
+        assert_eq!((bytes.len(), bytes.capacity()), (FILE_BYTES, FILE_BYTES + 1));
+        assert_eq!(read(FILE_BYTES + 1).unwrap_err().kind(), io::ErrorKind::FileTooLarge);
+    }
 }

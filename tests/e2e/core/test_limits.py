@@ -4,6 +4,7 @@ import gzip
 import resource
 import subprocess
 
+import psutil
 import pytest
 
 from support import BINARY, credentials, fails, pb
@@ -12,11 +13,14 @@ from support.accounts import login, users
 MIB = 1 << 20
 # Unbounded, the largest inputs here would take several times this.
 MEMORY_CAP = 1024 * MIB
+# By default the allocator maps 1 GiB at start, which a cap counts although it is untouched.
+MAP_ON_DEMAND = {"MIMALLOC_ARENA_EAGER_COMMIT": "0"}
 
 
 @pytest.fixture
 def d(daemon):
-    d = daemon(users("ann") | {"pypi.default_read": "everyone"})
+    d = daemon(users("ann") | {"pypi.default_read": "everyone"}, env=MAP_ON_DEMAND)
+    assert psutil.Process(d.pid).memory_info().data < MEMORY_CAP / 4
     resource.prlimit(d.pid, resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
     yield d
     assert d.allowed("foo", "read", *login("ann"))
@@ -82,6 +86,6 @@ def test_a_config_or_dump_past_256_mib(tmp_path):
     (tmp_path / "bomb.gz").write_bytes(gzip.compress(b" " * (16 * MIB)) * 256)
     for args in (["validate", "-c", "huge.ini"], ["import", "-c", "empty.ini", "-i", "bomb.gz"]):
         capped = ["prlimit", f"--data={MEMORY_CAP}", BINARY, *args]
-        done = subprocess.run(capped, cwd=tmp_path, env={}, capture_output=True, text=True)
+        done = subprocess.run(capped, cwd=tmp_path, env=MAP_ON_DEMAND, capture_output=True)
         assert done.returncode == 2, done.stderr
-        assert "256 MiB" in done.stderr
+        assert b"256 MiB" in done.stderr
