@@ -96,12 +96,17 @@ impl Logins {
         let slow_path = || async {
             let answer = self.flights.share(flight, self.ask(key, &attempt, verify)).await;
             if let Err(BackendError::Busy(_)) = answer {
-                self.throttle.hold_refusal().await;
+                self.hold_refusal().await;
             }
             answer
         };
         // Boxed, to keep its state out of every request's future.
         Box::pin(slow_path()).await
+    }
+
+    /// Waits before a caller is told that the daemon is too busy with passwords.
+    pub async fn hold_refusal(&self) {
+        self.throttle.hold_refusal().await;
     }
 
     /// A number that stands for a name, and that nobody outside can predict.

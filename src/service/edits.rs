@@ -64,7 +64,11 @@ impl Service {
         self.require_stored_user(username)?;
         let (hasher, password) = (self.hasher, password.to_owned());
         METRICS.password_hashes.inc();
-        Ok(self.hash_pool.run(move || hasher.hash(&password)).await??.into())
+        let hash = self.hash_pool.run(move || hasher.hash(&password)).await;
+        if hash.is_err() {
+            self.logins.hold_refusal().await;
+        }
+        Ok(hash??.into())
     }
 
     /// Creates a user, and says whether it did. A retry, which finds the user there with the same

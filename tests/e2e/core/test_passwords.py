@@ -1,11 +1,15 @@
 """Hashes against passlib, the credential cache, and the brake on guessing."""
 
+import time
+
 import grpc
 import pytest
 from pypicloud.access import SCHEMES, get_pwd_context
 
-from support import credentials, hashed
+from support import credentials, eventually, fails, hashed, pb
 from support.accounts import login, users
+from support.site import dump
+from support.stub import Stub, open_channel
 from support.telemetry import OpsPort
 
 PASSWORDS = ["plain", "pässwörd ✓ with: spaces ", "x" * 200]
@@ -83,3 +87,17 @@ def test_guessing_is_slowed_without_locking_out_a_cached_login(daemon, name):
     refused = [call for call in guesses if call.code() == grpc.StatusCode.RESOURCE_EXHAUSTED]
     assert len(refused) >= 70
     assert not any(call.result().decision.allowed for call in guesses if call not in refused)
+
+
+def test_a_full_hash_queue_refuses_a_registration_after_a_pause(new_site, sqlite_db):
+    site = new_site(sqlite_db.settings | {"auth.scheme": "sha512_crypt", "auth.rounds": 5_000_000})
+    d = site.load(dump([]) | {"allow_register": True}).start()
+    # One connection has too few streams to fill the queue. Each hash outlasts the test.
+    with open_channel(d.address) as second:
+        senders = [d.account.Register, Stub(second, pb.AccountService).Register] * 520
+        flood = [send.future(username="eve", password="p" * 4096) for send in senders]
+        eventually(lambda: sum(call.done() for call in flood) >= 10, within=20)
+        began = time.monotonic()
+        with fails("RESOURCE_EXHAUSTED"):
+            d.account.Register(username="dee", password="pw")
+        assert time.monotonic() - began >= 0.5
