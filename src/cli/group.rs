@@ -59,49 +59,26 @@ impl Groups {
                 let row = |name| json!({"username": name});
                 format.table(&["username"], members.await?.into_iter().map(row).collect())
             }
-            Command::Add { name } => {
-                let changed = admin
-                    .create_group(pb::CreateGroupRequest { group: name.clone() })
-                    .await?
-                    .get_ref()
-                    .changed;
-                format.edit(
-                    changed,
-                    &[],
-                    format!("Added the group {name}"),
-                    "that group is already there",
-                )
+            Command::Add { name: group } => {
+                let done = format!("Added the group {group}");
+                let reply = admin.create_group(pb::CreateGroupRequest { group }).await?;
+                format.edit(reply.get_ref().changed, &[], done, "that group is already there")
             }
-            Command::Remove { name } => {
-                let changed = admin
-                    .delete_group(pb::DeleteGroupRequest { group: name.clone() })
-                    .await?
-                    .get_ref()
-                    .changed;
-                format.edit(
-                    changed,
-                    &[],
-                    format!("Removed the group {name}"),
-                    "there is no such group",
-                )
+            Command::Remove { name: group } => {
+                let done = format!("Removed the group {group}");
+                let reply = admin.delete_group(pb::DeleteGroupRequest { group }).await?;
+                format.edit(reply.get_ref().changed, &[], done, "there is no such group")
             }
-            Command::AddMember { group, user } => {
-                let done = format!("Added {user} to {group}");
-                let changed = admin
-                    .add_member(pb::AddMemberRequest { group, username: user })
-                    .await?
-                    .get_ref()
-                    .changed;
-                format.edit(changed, &[], done, "they are already a member")
+            Command::AddMember { group, user: username } => {
+                let done = format!("Added {username} to {group}");
+                let reply = admin.add_member(pb::AddMemberRequest { group, username }).await?;
+                format.edit(reply.get_ref().changed, &[], done, "they are already a member")
             }
-            Command::RemoveMember { group, user } => {
-                let done = format!("Removed {user} from {group}");
-                let changed = admin
-                    .remove_member(pb::RemoveMemberRequest { group, username: user })
-                    .await?
-                    .get_ref()
-                    .changed;
-                format.edit(changed, &[], done, "they are not a member")
+            Command::RemoveMember { group, user: username } => {
+                let done = format!("Removed {username} from {group}");
+                let request = pb::RemoveMemberRequest { group, username };
+                let reply = admin.remove_member(request).await?;
+                format.edit(reply.get_ref().changed, &[], done, "they are not a member")
             }
         }
     }

@@ -80,40 +80,22 @@ impl Users {
                     format.table(&COLUMNS, vec![user])
                 }
             }
-            Command::Add { name, admin: is_admin, password } => {
-                let request = pb::CreateUserRequest {
-                    username: name.clone(),
-                    password: password.read()?,
-                    admin: is_admin,
-                };
-                let changed = admin.create_user(request).await?.get_ref().changed;
-                format.edit(
-                    changed,
-                    &[],
-                    format!("Added the user {name}"),
-                    "that user is already there",
-                )
+            Command::Add { name: username, admin: is_admin, password } => {
+                let done = format!("Added the user {username}");
+                let request =
+                    pb::CreateUserRequest { username, password: password.read()?, admin: is_admin };
+                let reply = admin.create_user(request).await?;
+                format.edit(reply.get_ref().changed, &[], done, "that user is already there")
             }
-            Command::Remove { name } => {
-                let changed = admin
-                    .delete_user(pb::DeleteUserRequest { username: name.clone() })
-                    .await?
-                    .get_ref()
-                    .changed;
-                format.edit(
-                    changed,
-                    &[],
-                    format!("Removed the user {name}"),
-                    "there is no such user",
-                )
+            Command::Remove { name: username } => {
+                let done = format!("Removed the user {username}");
+                let reply = admin.delete_user(pb::DeleteUserRequest { username }).await?;
+                format.edit(reply.get_ref().changed, &[], done, "there is no such user")
             }
-            Command::Approve { name } => {
-                let changed = admin
-                    .approve_user(pb::ApproveUserRequest { username: name.clone() })
-                    .await?
-                    .get_ref()
-                    .changed;
-                format.edit(changed, &[], format!("Approved {name}"), "they are already approved")
+            Command::Approve { name: username } => {
+                let done = format!("Approved {username}");
+                let reply = admin.approve_user(pb::ApproveUserRequest { username }).await?;
+                format.edit(reply.get_ref().changed, &[], done, "they are already approved")
             }
             Command::Invite { name } => {
                 let reply = admin
@@ -122,40 +104,21 @@ impl Users {
                 let token = reply.into_inner().token;
                 format.show(&json!({"token": token}), &token)
             }
-            Command::SetPassword { name, password } => {
-                admin
-                    .set_password(pb::SetPasswordRequest {
-                        username: name.clone(),
-                        password: password.read()?,
-                    })
-                    .await?;
-                format.done(format!("Set the password of {name}"))
+            Command::SetPassword { name: username, password } => {
+                let done = format!("Set the password of {username}");
+                let request = pb::SetPasswordRequest { username, password: password.read()? };
+                admin.set_password(request).await?;
+                format.done(done)
             }
-            Command::Promote { name } => {
-                let changed = admin
-                    .set_admin(pb::SetAdminRequest { username: name.clone(), admin: true })
-                    .await?
-                    .get_ref()
-                    .changed;
-                format.edit(
-                    changed,
-                    &[],
-                    format!("{name} is now an admin"),
-                    "they are already an admin",
-                )
+            Command::Promote { name: username } => {
+                let done = format!("{username} is now an admin");
+                let reply = admin.set_admin(pb::SetAdminRequest { username, admin: true }).await?;
+                format.edit(reply.get_ref().changed, &[], done, "they are already an admin")
             }
-            Command::Demote { name } => {
-                let changed = admin
-                    .set_admin(pb::SetAdminRequest { username: name.clone(), admin: false })
-                    .await?
-                    .get_ref()
-                    .changed;
-                format.edit(
-                    changed,
-                    &[],
-                    format!("{name} is no longer an admin"),
-                    "they are not an admin",
-                )
+            Command::Demote { name: username } => {
+                let done = format!("{username} is no longer an admin");
+                let reply = admin.set_admin(pb::SetAdminRequest { username, admin: false }).await?;
+                format.edit(reply.get_ref().changed, &[], done, "they are not an admin")
             }
         }
     }
