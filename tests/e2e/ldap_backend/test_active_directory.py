@@ -17,7 +17,7 @@ BY_DN = ldap_keys(base_dn="", user_search_filter="", user_dn_format=f"CN={{usern
 def samba(ca):
     with Samba(ca) as server:
         server.start()
-        server.add({GROUPS: {"objectClass": "organizationalUnit"}})
+        server.add(GROUPS, objectClass="organizationalUnit")
         server.add_user("pkgauth", PASSWORD)
         team = server.add_group("team", server.add_user("ann", PASSWORD, cn="Lee\\, Ann (QA)"))
         server.add_group("publishers", server.add_group("department", team))
@@ -37,7 +37,7 @@ def config(samba, tmp_path):
 
 
 def test_references_from_the_domain_root_are_not_multiple_results(samba, config, daemon):
-    with samba.administrator() as connection:
+    with samba.manager() as connection:
         found = connection.search_s(DOMAIN, 2, "(sAMAccountName=ann)", ["cn"])
     assert sorted(dn is None for dn, _ in found) == [False, True, True, True]
     d = daemon(config)
@@ -70,7 +70,8 @@ def test_nested_groups_give_rights_and_admin(way, config, daemon):
 def test_groups_come_in_pages(samba, config, daemon):
     busy = samba.add_user("busy", PASSWORD)
     names = [f"g{number:03}" for number in range(260)]
-    samba.add({f"CN={name},{GROUPS}": {"objectClass": "group", "member": busy} for name in names})
+    group = {"objectClass": "group", "member": busy}
+    samba.add_all({f"CN={name},{GROUPS}": group for name in names})
     d = daemon(config | ldap_keys(group_field="", nested_groups=False))
     assert groups(d, "busy", PASSWORD) == names
 

@@ -1,17 +1,14 @@
 """A private OpenLDAP server."""
 
-import contextlib
 import re
 import shutil
 
-import ldap
 import ldap.dn
-import ldap.modlist
 import ldif
 
+from .ldap_server import LdapServer, encoded
 from .paths import program
 from .ports import free_port
-from .process import Process
 
 SUFFIX = "dc=example,dc=org"
 PEOPLE = f"ou=people,{SUFFIX}"
@@ -60,16 +57,13 @@ def _person(name, password):
     return {"objectClass": "inetOrgPerson", "userPassword": password, **names}
 
 
-def _encoded(attributes):
-    lists = {k: v if isinstance(v, list) else [v] for k, v in attributes.items()}
-    return {name: [value.encode() for value in values] for name, values in lists.items()}
-
-
-class OpenLDAP(Process):
+class OpenLDAP(LdapServer):
     """`share(OpenLDAP({"ann": "pw"}, admins=["ann"]))`, then `daemon(server.settings())`.
 
     By default users can read nothing, so a search that runs as one finds nobody.
     """
+
+    manager_login = (MANAGER, MANAGER_PASSWORD)
 
     def __init__(self, users=None, admins=(), *, tls=None, anonymous=False, extra="", log=True):
         """`users` maps names to passwords. `tls`, a Certificate, adds StartTLS and `ldaps_url`.
@@ -118,33 +112,6 @@ class OpenLDAP(Process):
         self._create(users, admins)
         return self.start()
 
-    # Edits, made as the manager.
-
-    @contextlib.contextmanager
-    def manager(self):
-        connection = ldap.initialize(self.url)
-        connection.set_option(ldap.OPT_REFERRALS, 0)
-        connection.simple_bind_s(MANAGER, MANAGER_PASSWORD)
-        try:
-            yield connection
-        finally:
-            connection.unbind_s()
-
-    def add(self, dn, **attributes):
-        """Each attribute is a string or a list of them."""
-        with self.manager() as connection:
-            connection.add_s(dn, ldap.modlist.addModlist(_encoded(attributes)))
-        return dn
-
-    def replace(self, dn, **attributes):
-        changes = [(ldap.MOD_REPLACE, *change) for change in _encoded(attributes).items()]
-        with self.manager() as connection:
-            connection.modify_s(dn, changes)
-
-    def delete(self, dn):
-        with self.manager() as connection:
-            connection.delete_s(dn)
-
     def add_user(self, name, password, dn=None, **attributes):
         return self.add(dn or user_dn(name), **_person(name, password) | attributes)
 
@@ -177,7 +144,7 @@ class OpenLDAP(Process):
         with open(self.folder / "entries.ldif", "w") as file:
             writer = ldif.LDIFWriter(file)
             for dn, attributes in entries.items():
-                writer.unparse(dn, _encoded(attributes))
+                writer.unparse(dn, encoded(attributes))
         shutil.rmtree(self.folder / "data", ignore_errors=True)
         (self.folder / "data").mkdir()
         self.prepare(program("slapadd"), "-q", "-f", self._config, "-l", "entries.ldif")

@@ -1,14 +1,12 @@
 """A private Active Directory domain controller. It needs root."""
 
-import contextlib
 import random
 import socket
 
 import ldap
-import ldap.modlist
 
+from .ldap_server import LdapServer
 from .paths import program
-from .process import Process
 
 DOMAIN = "DC=corp,DC=example,DC=org"
 REALM = "corp.example.org"
@@ -18,7 +16,9 @@ ADMINISTRATOR, ADMINISTRATOR_PASSWORD = f"Administrator@{REALM}", "Admin-secret-
 NORMAL_ACCOUNT, DISABLED_ACCOUNT = "512", "514"
 
 
-class Samba(Process):
+class Samba(LdapServer):
+    manager_login = (ADMINISTRATOR, ADMINISTRATOR_PASSWORD)
+
     def __init__(self, ca):
         # Its ports are fixed, so it gets a loopback address of its own.
         self.host = "127." + ".".join(str(random.SystemRandom().randrange(2, 250)) for _ in "abc")
@@ -56,36 +56,14 @@ class Samba(Process):
             probe.settimeout(1)
             return probe.connect_ex((self.host, self.port)) == 0
 
-    @contextlib.contextmanager
-    def administrator(self):
+    def connect(self):
         connection = ldap.initialize(self.ldaps_url)
-        connection.set_option(ldap.OPT_REFERRALS, 0)
         connection.set_option(ldap.OPT_X_TLS_REQUIRE_CERT, ldap.OPT_X_TLS_DEMAND)
         connection.set_option(ldap.OPT_X_TLS_CACERTFILE, str(self.ca))
         connection.set_option(ldap.OPT_X_TLS_NEWCTX, 0)
-        connection.simple_bind_s(ADMINISTRATOR, ADMINISTRATOR_PASSWORD)
-        try:
-            yield connection
-        finally:
-            connection.unbind_s()
-
-    def add(self, entries):
-        """`entries` maps DNs to attributes, each a string, bytes or a list of them."""
-        with self.administrator() as connection:
-            for dn, attributes in entries.items():
-                connection.add_s(dn, ldap.modlist.addModlist(_encoded(attributes)))
-
-    def replace(self, dn, **attributes):
-        changes = [(ldap.MOD_REPLACE, *change) for change in _encoded(attributes).items()]
-        with self.administrator() as connection:
-            connection.modify_s(dn, changes)
-
-    def delete(self, dn):
-        with self.administrator() as connection:
-            connection.delete_s(dn)
+        return connection
 
     def add_user(self, name, password, cn=None):
-        dn = f"CN={cn or name},{USERS}"
         attributes = {
             "objectClass": "user",
             "sAMAccountName": name,
@@ -93,15 +71,7 @@ class Samba(Process):
             "unicodePwd": f'"{password}"'.encode("utf-16-le"),
             "userAccountControl": NORMAL_ACCOUNT,
         }
-        self.add({dn: attributes})
-        return dn
+        return self.add(f"CN={cn or name},{USERS}", **attributes)
 
     def add_group(self, name, *member_dns):
-        dn = f"CN={name},{GROUPS}"
-        self.add({dn: {"objectClass": "group", "member": [*member_dns]}})
-        return dn
-
-
-def _encoded(attributes):
-    lists = {k: v if isinstance(v, list) else [v] for k, v in attributes.items()}
-    return {k: [x if isinstance(x, bytes) else x.encode() for x in v] for k, v in lists.items()}
+        return self.add(f"CN={name},{GROUPS}", objectClass="group", member=[*member_dns])
