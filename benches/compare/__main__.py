@@ -6,7 +6,7 @@ import os
 
 from support import environment
 
-from . import authorize, database, editing, endurance, single
+from . import authorize, database, editing, endurance, pod, single
 from .rig import LOAD_CORE, Rig
 
 PARTS = {
@@ -18,6 +18,7 @@ PARTS = {
     "start": editing.start,
     "edit": editing.edit,
     "database": database.run,
+    "pod": pod.run,
     "flood": endurance.flood,
     "soak": endurance.soak,
 }

@@ -9,7 +9,7 @@ from support import credentials, pb
 from support.database import sqlite_database
 
 from .rig import ONE_AT_A_TIME, figures, megabytes, table
-from .workload import ADMIN, PASSWORD, Workload, usual
+from .workload import ADMIN, PASSWORD, usual
 
 FLOOD_SECONDS = 20
 SOAK_MINUTES = 10
@@ -54,9 +54,8 @@ def flood(rig):
 def soak(rig):
     settings = sqlite_database(rig.path("db")).settings
     # With a cheap hash, guesses fill the bounded caches at once, and any later growth is a leak.
-    workload = Workload(1)
-    workload.hash = get_pwd_context("pbkdf2_sha256", 1).hash(PASSWORD)
-    rig.import_dump(settings, workload.dump())()
+    cheap_hash = get_pwd_context("pbkdf2_sha256", 1).hash(PASSWORD)
+    rig.import_dump(settings, usual().dump(cheap_hash))()
     d = rig.daemon(settings | {"pkgauth.audit_log": os.devnull})
     cached, wrong = rig.cases(usual().authorize_calls()), wrong_passwords(rig)
     rig.each_once(d, cached)

@@ -33,9 +33,10 @@ class Workload:
         self.hash = get_pwd_context().hash(PASSWORD)
         self.passwords = dict.fromkeys(self.users, PASSWORD)
 
-    def dump(self):
+    def dump(self, password_hash=None):
+        stored = password_hash or self.hash
         both = ["read", "write"]
-        users = [{"username": u, "password": self.hash, "admin": u == ADMIN} for u in self.users]
+        users = [{"username": u, "password": stored, "admin": u == ADMIN} for u in self.users]
         packages = {"users": {}, "groups": {}}
         for name, (owner, readers, writers) in self.rules.items():
             packages["users"][name] = {owner: both}

@@ -14,6 +14,7 @@ from support import ROOT, basic_header, eventually
 from .chart import Manifests, Refused, render, tool
 
 ENVOY = ROOT / "deploy/envoy/envoy.yaml"
+PASSWORD = "a password"
 WHEEL = "tools-1.0-py3-none-any.whl"
 
 
@@ -63,7 +64,7 @@ def write_wheel(folder):
 
 
 def get(url, user=None):
-    headers = {"Authorization": basic_header(user, "a password")} if user else {}
+    headers = {"Authorization": basic_header(user, PASSWORD)} if user else {}
     try:
         with urllib.request.urlopen(
             urllib.request.Request(url, None, headers), timeout=30
@@ -82,13 +83,13 @@ def test_each_package_is_open_only_to_those_with_a_grant(pod, tmp_path, manifest
     running = pod(manifests())
     index = f"http://127.0.0.1:{running.port(8080)}"
     for user in ["owner", "reader", "outsider"]:
-        running.exec("user", "add", user, "--password-stdin", stdin="a password").ok()
+        running.exec("user", "add", user, "--password-stdin", stdin=PASSWORD).ok()
     running.exec("grant", "tools", "--user", "owner", "rw").ok()
     running.exec("grant", "tools", "--user", "reader", "r").ok()
     eventually(lambda: get(f"{index}/simple/tools/", "owner")[0] == 404, within=60)
 
     wheel = write_wheel(tmp_path)
-    upload = ["twine", "upload", wheel, "--repository-url", index, "-p", "a password", "-u"]
+    upload = ["twine", "upload", wheel, "--repository-url", index, "-p", PASSWORD, "-u"]
     with pytest.raises(Refused, match="403"):
         tool(*upload, "reader")
     tool(*upload, "owner")

@@ -1,0 +1,91 @@
+"""The chart's own sidecar at an everyday load: what its resource requests rest on."""
+
+import concurrent.futures
+import json
+import time
+import urllib.request
+
+import psutil
+
+from deployment.chart import SIDECAR, render
+from deployment.client import Client
+from deployment.pod import Pod
+from deployment.test_index import PASSWORD, get
+from support import basic_header, eventually, pb
+from support.stub import Stub, open_channel
+
+from .rig import megabytes, table
+from .workload import large, usual
+
+SECONDS, CHECKS_A_SECOND, LOGINS_A_SECOND = 20, 200, 5
+UPLOAD_BYTES = 60 << 20
+
+
+def peak(pod, container="pkgauth"):
+    return f"{megabytes(pod.processes[container]) * 1e6 / 2**20:.0f} MiB"
+
+
+def cpu_share(pod, work, items):
+    """Spreads the work over SECONDS."""
+    process = psutil.Process(pod.processes["pkgauth"].pid)
+    cpu, start = sum(process.cpu_times()[:2]), time.monotonic()
+    for done, item in enumerate(items, 1):
+        assert work(item)
+        time.sleep(max(0, start + done * SECONDS / len(items) - time.monotonic()))
+    cpu, took = sum(process.cpu_times()[:2]) - cpu, time.monotonic() - start
+    return f"{cpu / took * 1000:.0f}m"
+
+
+def everyday_calls(workload):
+    """One user's checks after another's, so that first logins come evenly."""
+    by_user = {}
+    for request, answer in workload.authorize_calls():
+        by_user.setdefault(answer.username, []).append((request, answer))
+    each = CHECKS_A_SECOND // LOGINS_A_SECOND
+    users = list(by_user.values())[: LOGINS_A_SECOND * SECONDS]
+    return [calls[number % len(calls)] for calls in users for number in range(each)]
+
+
+def decisions(size, workload):
+    with Pod(render(SIDECAR)) as pod:
+        pod.start().exec("import", stdin=json.dumps(workload.dump())).ok()
+        pod.stop()
+        pod.start()
+        probing = cpu_share(pod, lambda _: pod.is_healthy(), range(SECONDS // 5))
+        yield [size, "Only probes", probing, peak(pod)]
+        with open_channel(Client.beside(pod).address) as channel:
+            authorize = Stub(channel, pb.AccessService).Authorize
+            calls = everyday_calls(workload)
+            checking = cpu_share(pod, lambda call: authorize(call[0]) == call[1], calls)
+        yield [size, f"{CHECKS_A_SECOND} checks a second", checking, peak(pod)]
+        pod.exec("invalidate").ok()
+        yield [size, "A whole re-read", "", peak(pod)]
+
+
+def uploads(at_once):
+    with Pod(render("pypiserver")) as pod:
+        index = f"http://127.0.0.1:{pod.start().port(8080)}"
+        pod.exec("user", "add", "owner", "--password-stdin", stdin=PASSWORD).ok()
+        pod.exec("grant", "tools", "--user=owner", "rw").ok()
+        eventually(lambda: get(f"{index}/simple/tools/", "owner")[0] == 404, within=60)
+
+        def upload(version):
+            part = '--edge\r\nContent-Disposition: form-data; name="{}"{}\r\n\r\n{}\r\n'.format
+            body = part(":action", "", "file_upload") + part("name", "", "tools")
+            body += part("content", f'; filename="tools-{version}.tar.gz"', "x" * UPLOAD_BYTES)
+            headers = {
+                "Authorization": basic_header("owner", PASSWORD),
+                "Content-Type": "multipart/form-data; boundary=edge",
+            }
+            request = urllib.request.Request(index, f"{body}--edge--\r\n".encode(), headers)
+            urllib.request.urlopen(request, timeout=120).close()
+
+        with concurrent.futures.ThreadPoolExecutor(at_once) as pool:
+            list(pool.map(upload, range(2 * at_once)))
+        memory = f"{peak(pod)} (Envoy: {peak(pod, 'envoy')})"
+        return ["small", f"60 MiB uploads, {at_once} at once", "", memory]
+
+
+def run(_rig):
+    rows = [*decisions("usual", usual()), *decisions("large", large()), uploads(1), uploads(4)]
+    table(["policy", "load", "CPU", "peak memory"], rows)
