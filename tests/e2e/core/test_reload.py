@@ -74,21 +74,20 @@ def test_sighup_reloads(d):
     assert readers(d) == ["ann"]
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        HEAD + "package.secret.user.ann = rx\n",
-        "",
-        HEAD,
-        HEAD[:-10],
-        HEAD + RULE[:-3],
-        HEAD + "\0" * len(RULE),
-        "# changed\n" + HEAD[:-10],
-        HEAD + RULE + "pkgauth.package_names = exact\n",
-        None,
-    ],
-    ids=lambda text: "removed" if text is None else repr(text[-12:]),
-)
+BAD_FILES = {
+    "bad rights": HEAD + "package.secret.user.ann = rx\n",
+    "empty": "",
+    "cut at a line end": HEAD,
+    "cut in a hash": HEAD[:-10],
+    "cut in a rule": HEAD + RULE[:-3],
+    "zero-filled": HEAD + "\0" * len(RULE),
+    "changed and cut": "# changed\n" + HEAD[:-10],
+    "other naming": HEAD + RULE + "pkgauth.package_names = exact\n",
+    "removed": None,
+}
+
+
+@pytest.mark.parametrize("text", BAD_FILES.values(), ids=BAD_FILES)
 def test_a_bad_or_half_written_file_leaves_the_last_good_policy(d, text):
     if text is None:
         d.config.unlink()

@@ -1,10 +1,15 @@
 """Loopback ports."""
 
+import os
 import random
 import socket
 
 # Below the ephemeral range, so that no outgoing connection takes a port during a restart.
-_unused = random.SystemRandom().sample(range(12000, 32000), 20000)
+_PORTS = range(10000, 32000)
+# Workers share none, since a port is unbound before its server starts and while it is stopped.
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+_unused = list(_PORTS[_WORKER :: int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))])
+random.SystemRandom().shuffle(_unused)
 
 
 def free_port():
