@@ -3,9 +3,7 @@
 import os
 import random
 
-from pypicloud.access import get_pwd_context
-
-from support import credentials, pb
+from support import credentials, hashed, pb
 from support.database import sqlite_database
 
 from .rig import ONE_AT_A_TIME, figures, megabytes, table
@@ -54,7 +52,7 @@ def flood(rig):
 def soak(rig):
     settings = sqlite_database(rig.path("db")).settings
     # With a cheap hash, guesses fill the bounded caches at once, and any later growth is a leak.
-    cheap_hash = get_pwd_context("pbkdf2_sha256", 1).hash(PASSWORD)
+    cheap_hash = hashed(PASSWORD, "pbkdf2_sha256", rounds=1)
     rig.import_dump(settings, usual().dump(cheap_hash))()
     d = rig.daemon(settings | {"pkgauth.audit_log": os.devnull})
     cached, wrong = rig.cases(usual().authorize_calls()), wrong_passwords(rig)

@@ -11,6 +11,7 @@ from deployment.chart import SIDECAR, render
 from deployment.client import Client
 from deployment.pod import Pod
 from deployment.test_index import PASSWORD, get
+from proxies.packages import MULTIPART, upload
 from support import basic_header, eventually, pb
 from support.stub import Stub, open_channel
 
@@ -69,19 +70,15 @@ def uploads(at_once):
         pod.exec("grant", "tools", "--user=owner", "rw").ok()
         eventually(lambda: get(f"{index}/simple/tools/", "owner")[0] == 404, within=60)
 
-        def upload(version):
-            part = '--edge\r\nContent-Disposition: form-data; name="{}"{}\r\n\r\n{}\r\n'.format
-            body = part(":action", "", "file_upload") + part("name", "", "tools")
-            body += part("content", f'; filename="tools-{version}.tar.gz"', "x" * UPLOAD_BYTES)
-            headers = {
-                "Authorization": basic_header("owner", PASSWORD),
-                "Content-Type": "multipart/form-data; boundary=edge",
-            }
-            request = urllib.request.Request(index, f"{body}--edge--\r\n".encode(), headers)
+        headers = MULTIPART | {"Authorization": basic_header("owner", PASSWORD)}
+
+        def publish(version):
+            body = upload("tools", f"tools-{version}.tar.gz", data="x" * UPLOAD_BYTES)
+            request = urllib.request.Request(index, body, headers)
             urllib.request.urlopen(request, timeout=120).close()
 
         with concurrent.futures.ThreadPoolExecutor(at_once) as pool:
-            list(pool.map(upload, range(2 * at_once)))
+            list(pool.map(publish, range(2 * at_once)))
         memory = f"{peak(pod)} (Envoy: {peak(pod, 'envoy')})"
         return ["small", f"60 MiB uploads, {at_once} at once", "", memory]
 
