@@ -27,6 +27,19 @@ const NEVER: u64 = u64::MAX;
 pub struct Snapshot {
     pub policy: Arc<Policy>,
     pub lists: Arc<Lists>,
+    /// From [`Store::missing_source`].
+    missing_source: Option<String>,
+}
+
+impl Snapshot {
+    /// Fails while the store's source does not exist. Anything that relies on the absence of a
+    /// rule calls this first: an allow by the defaults, a listing or an export.
+    pub fn require_source(&self) -> Result<(), BackendError> {
+        match &self.missing_source {
+            None => Ok(()),
+            Some(why) => Err(BackendError::Unavailable(why.clone())),
+        }
+    }
 }
 
 enum Backing {
@@ -68,6 +81,7 @@ impl LivePolicy {
             snapshot: ArcSwap::from_pointee(Snapshot {
                 policy: policy.into(),
                 lists: lists.into(),
+                missing_source: None,
             }),
             backing,
             started: Instant::now(),
@@ -123,6 +137,7 @@ impl LivePolicy {
         self.snapshot.rcu(|old| Snapshot {
             policy: policy.as_ref().unwrap_or(&old.policy).clone(),
             lists: lists.as_ref().unwrap_or(&old.lists).clone(),
+            missing_source: old.missing_source.clone(),
         });
     }
 
@@ -133,9 +148,18 @@ impl LivePolicy {
         self.loaded.send_if_modified(|loaded| !std::mem::replace(loaded, true));
     }
 
-    fn publish(&self, policy: &Arc<Policy>, read_at: Instant) {
-        if !Arc::ptr_eq(&self.snapshot.load().policy, policy) {
-            self.replace(Some(policy.clone()), None);
+    fn publish(&self, policy: &Arc<Policy>, missing_source: Option<String>, read_at: Instant) {
+        let old = self.snapshot.load();
+        if let Some(why) = missing_source.as_ref().filter(|_| old.missing_source != missing_source)
+        {
+            tracing::warn!("{why}; until then, the default lists allow nothing");
+        }
+        if !Arc::ptr_eq(&old.policy, policy) || old.missing_source != missing_source {
+            self.snapshot.rcu(|old| Snapshot {
+                policy: policy.clone(),
+                lists: old.lists.clone(),
+                missing_source: missing_source.clone(),
+            });
         }
         self.confirm(read_at);
     }
@@ -149,7 +173,8 @@ impl LivePolicy {
         let mut store = acquire(store).await?;
         to_completion(async move {
             let read_at = Instant::now();
-            live.publish(&health.observe(store.load(load).await)?, read_at);
+            let policy = health.observe(store.load(load).await)?;
+            live.publish(&policy, store.missing_source(), read_at);
             Ok(store.poll_interval().min(max_stale / 3))
         })
         .await
@@ -187,6 +212,10 @@ impl LivePolicy {
             }
             Backing::Store { store, health, .. } => (store, health.clone()),
         };
+        // Creating the source puts the defaults in force, which no ordinary user may cause.
+        if matches!(edit, Edit::CreateToken(_) | Edit::RedeemSignup { .. }) {
+            self.snapshot.load().require_source()?;
+        }
         let live = self.clone();
         let mut store = acquire(store).await?;
         to_completion(async move {
@@ -199,10 +228,10 @@ impl LivePolicy {
             if let Err(EditError::Refused(_)) = answer
                 && let Ok(policy) = store.load(Load::IfChanged).await
             {
-                live.publish(&policy, read_at);
+                live.publish(&policy, store.missing_source(), read_at);
             }
             let applied = answer?;
-            live.publish(&applied.after, read_at);
+            live.publish(&applied.after, store.missing_source(), read_at);
             committed(&edit, &applied);
             Ok(applied)
         })

@@ -96,6 +96,15 @@ pub trait Store: Send {
     /// The current policy: the same `Arc` as last time if nothing has changed.
     async fn load(&mut self, load: Load) -> Result<Arc<Policy>, BackendError>;
 
+    /// `Some` if the last load or edit found that the store's source does not exist yet. The text
+    /// says where it was sought, and how to create it.
+    ///
+    /// A mistyped address looks the same as a first start, so the policy then counts as unknown,
+    /// not as empty: see [`Snapshot::require_source`]. Edits still reach the store.
+    fn missing_source(&self) -> Option<String> {
+        None
+    }
+
     /// Plans the edit against the stored policy with [`Applied::plan`] and commits the result,
     /// atomically with respect to every other writer.
     async fn edit(&mut self, edit: &Edit, terms: &Terms) -> Result<Applied, EditError>;

@@ -78,7 +78,11 @@ impl Session<'_> {
 
     /// Whether the action is allowed on every package, those not yet published included.
     pub fn check_every_package(&self, action: Action) -> Reason {
-        let mut reason = self.decide(action, Target::Unnamed).reason;
+        let mut reason = match self.decide_or_fail(action, Target::Unnamed) {
+            Ok(decision) => decision.reason,
+            Err(_) if self.identity().is_some() => Reason::NoGrant,
+            Err(_) => Reason::CredentialsRequired,
+        };
         if reason.allows() && reason != Reason::Admin {
             let mut reasons = self.snapshot.policy.all_rules().map(|(pattern, rules)| {
                 self.decide(action, Target::Package(pattern, Some((pattern, rules)))).reason
@@ -98,17 +102,32 @@ impl Session<'_> {
         policy::decide(&self.snapshot.lists, &self.requester, action, target)
     }
 
+    /// Like [`Self::decide`], but the defaults allow only if the package is known to have no rules.
+    pub(super) fn decide_or_fail<'a>(
+        &'a self,
+        action: Action,
+        target: Target<'a>,
+    ) -> Result<Decision<'a>, BackendError> {
+        let decision = self.decide(action, target);
+        if decision.reason == Reason::Default && action.takes_package() {
+            self.snapshot.require_source()?;
+        }
+        Ok(decision)
+    }
+
     /// Decides by the rules in memory.
     pub(super) fn evaluate_stored<T>(
         &self,
         package: &str,
         action: Action,
         read: impl FnOnce(Decision<'_>) -> T,
-    ) -> T {
+    ) -> Result<T, BackendError> {
         let policy = &self.snapshot.policy;
         match policy.naming().package(package) {
-            Ok(name) => read(self.decide(action, Target::Package(&name, policy.governing(&name)))),
-            Err(problem) => read(self.decide(action, Target::Invalid(problem))),
+            Ok(name) => self
+                .decide_or_fail(action, Target::Package(&name, policy.governing(&name)))
+                .map(read),
+            Err(problem) => Ok(read(self.decide(action, Target::Invalid(problem)))),
         }
     }
 
@@ -129,7 +148,7 @@ impl Session<'_> {
             let rules = rules.as_ref().map(|(pattern, rules)| (&**pattern, rules));
             return Ok(read(self.decide(action, Target::Package(&name, rules))));
         }
-        Ok(self.evaluate_stored(package, action, read))
+        self.evaluate_stored(package, action, read)
     }
 
     pub(super) fn record(&self, package: Option<&str>, action: Action, reason: Reason) {

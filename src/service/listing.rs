@@ -53,7 +53,10 @@ impl Session<'_> {
     pub(super) async fn whole_policy(&self) -> Result<Arc<Policy>, Error> {
         match &self.service.rule_directory {
             Some(directory) => Ok(directory.survey().await?),
-            None => Ok(self.snapshot.policy.clone()),
+            None => {
+                self.snapshot.require_source()?;
+                Ok(self.snapshot.policy.clone())
+            }
         }
     }
 
@@ -67,7 +70,7 @@ impl Session<'_> {
         if matches!(self.requester, Requester::Invalid) {
             return Err(Error::InvalidCredentials);
         }
-        let allowed_by_default = self.decide(action, Target::Unnamed).allowed();
+        let allowed_by_default = self.decide_or_fail(action, Target::Unnamed)?.allowed();
         Ok(Listing { allowed_by_default, ..Listing::default() })
     }
 
@@ -89,9 +92,9 @@ impl Session<'_> {
             if !allowed.is_empty() {
                 tokio::task::yield_now().await;
             }
-            allowed.extend(
-                slice.iter().map(|name| self.evaluate_stored(name, action, |d| d.allowed())),
-            );
+            for name in slice {
+                allowed.push(self.evaluate_stored(name, action, |decision| decision.allowed())?);
+            }
         }
         let mut allowed = allowed.into_iter();
         names.retain(|_| allowed.next() == Some(true));

@@ -60,7 +60,9 @@ impl Service {
             return Ok(directory.survey().await?);
         }
         self.policy.refresh(Load::Whole).await?;
-        Ok(self.policy.current()?.policy.clone())
+        let snapshot = self.policy.current()?;
+        snapshot.require_source()?;
+        Ok(snapshot.policy.clone())
     }
 
     /// Makes the first admin, and says whether it did.
@@ -80,7 +82,9 @@ impl Service {
         let edit = Edit::Import(dump.policy);
         let applied = match dry_run {
             true => {
-                Applied::plan(self.read_whole_policy().await?, &edit, &self.terms(author, &edit))?
+                self.policy.refresh(Load::Whole).await?;
+                let policy = self.policy.current()?.policy.clone();
+                Applied::plan(policy, &edit, &self.terms(author, &edit))?
             }
             false => self.edit(author, edit).await?,
         };

@@ -2,16 +2,18 @@
 
 mod amend;
 mod client;
+mod completeness;
 mod document;
 mod failure;
 mod secret;
 
-use std::{sync::Arc, time::Duration};
+use std::{fmt::Display, sync::Arc, time::Duration};
 
 use async_trait::async_trait;
 use tokio::time::{Instant, sleep, timeout};
 
 use self::{
+    completeness::Outline,
     document::Document,
     failure::Kind,
     secret::{Secret, Swap, Version},
@@ -45,16 +47,10 @@ pub async fn open(
         version: None,
         document: Document::default(),
         policy: Arc::new(Policy::empty(naming)),
-        presence: Presence::Unknown,
+        has_existed: false,
+        is_missing: true,
         replaced: Vec::new(),
     }))
-}
-
-#[derive(PartialEq, Eq)]
-enum Presence {
-    Unknown,
-    NeverExisted,
-    HasExisted,
 }
 
 struct SecretStore {
@@ -64,7 +60,10 @@ struct SecretStore {
     version: Option<String>,
     document: Document,
     policy: Arc<Policy>,
-    presence: Presence,
+    /// Whether this process has seen the secret. If so, it never creates it again.
+    has_existed: bool,
+    /// The secret does not exist, or is only a placeholder such as `{}`.
+    is_missing: bool,
     /// Recent values of `version`, each with the time when it gave way.
     replaced: Vec<(Option<String>, Instant)>,
 }
@@ -79,6 +78,17 @@ impl Store for SecretStore {
     async fn load(&mut self, _: Load) -> Result<Arc<Policy>, BackendError> {
         self.refresh().await?;
         Ok(self.policy.clone())
+    }
+
+    fn missing_source(&self) -> Option<String> {
+        let state = if self.has_existed { "holds no policy" } else { "does not exist" };
+        self.is_missing.then(|| {
+            format!(
+                "the secret {state}: {}; check auth.secret_id, the region and the account, or \
+                 make the first edit with `pkgauth bootstrap` or `pkgauth import`",
+                self.secret
+            )
+        })
     }
 
     async fn edit(&mut self, edit: &Edit, terms: &Terms) -> Result<Applied, EditError> {
@@ -117,20 +127,28 @@ impl SecretStore {
         let Some(Version { id, text }) = self.read_settled().await? else {
             return self.accept_absence();
         };
-        self.presence = Presence::HasExisted;
+        self.has_existed = true;
         if self.version.as_ref() == Some(&id) {
             return Ok(());
         }
-        let text = text.ok_or_else(|| "it is binary, not text".to_owned());
+        let not_a_policy = |why: &dyn Display| {
+            BackendError::Unavailable(format!("the secret {} is not a policy: {why}", self.secret))
+        };
+        let text = text.ok_or_else(|| not_a_policy(&"it is binary, not text"))?;
         let (document, builder) =
-            text.and_then(|text| parse(&text, self.policy.naming())).map_err(|why| {
-                let secret = &self.secret.id;
-                BackendError::Unavailable(format!("the secret {secret:?} is not a policy: {why}"))
-            })?;
-        for warning in builder.warnings() {
+            parse(&text, self.policy.naming()).map_err(|why| not_a_policy(&why))?;
+        let warnings = builder.warnings();
+        let policy = builder.build();
+        let outline = Outline::of(&text);
+        outline.check(&self.policy, &policy).map_err(|why| {
+            BackendError::Unavailable(format!("the secret {} looks incomplete: {why}", self.secret))
+        })?;
+        for warning in warnings {
             tracing::warn!(secret = self.secret.id, "{warning}");
         }
-        self.advance(id, document, Arc::new(builder.build()));
+        let is_placeholder = outline.is_placeholder(&policy);
+        self.advance(id, document, Arc::new(policy));
+        self.is_missing = is_placeholder;
         Ok(())
     }
 
@@ -140,7 +158,7 @@ impl SecretStore {
             let asked = Instant::now();
             let current = self.secret.current().await.inspect_err(|failure| {
                 if failure.kind == Kind::InvalidState {
-                    self.presence = Presence::HasExisted;
+                    self.has_existed = true;
                 }
             })?;
             self.replaced.retain(|(_, at)| asked < *at + SETTLING_TIME);
@@ -152,28 +170,20 @@ impl SecretStore {
         }
     }
 
-    fn accept_absence(&mut self) -> Result<(), BackendError> {
-        let secret = &self.secret.id;
-        match self.presence {
-            Presence::HasExisted => {
-                return Err(BackendError::Unavailable(format!(
-                    "the secret {secret:?} has vanished; restore it, or restart pkgauth to begin \
-                     with an empty policy"
-                )));
-            }
-            Presence::Unknown => tracing::warn!(
-                secret,
-                "the secret does not exist, so the policy is empty until the first edit"
-            ),
-            Presence::NeverExisted => {}
+    fn accept_absence(&self) -> Result<(), BackendError> {
+        if !self.has_existed {
+            return Ok(());
         }
-        self.presence = Presence::NeverExisted;
-        Ok(())
+        Err(BackendError::Unavailable(format!(
+            "the secret {} has vanished; restore it, or create it again with `pkgauth import`",
+            self.secret
+        )))
     }
 
     fn advance(&mut self, version: String, document: Document, policy: Arc<Policy>) {
         self.replaced.push((self.version.replace(version), Instant::now()));
-        (self.document, self.policy, self.presence) = (document, policy, Presence::HasExisted);
+        (self.document, self.policy) = (document, policy);
+        (self.has_existed, self.is_missing) = (true, false);
     }
 }
 

@@ -3,7 +3,7 @@
 //! A new version is put under a label of ours, which no reader asks for. `AWSCURRENT` is then moved
 //! to it from the version that the edit was planned on, which fails if that is no longer current.
 
-use std::time::Duration;
+use std::{fmt, time::Duration};
 
 use aws_sdk_secretsmanager::Client;
 use tokio::time::sleep;
@@ -23,6 +23,14 @@ pub struct Secret {
     pub client: Client,
     pub id: String,
     pub kms_key_id: Option<String>,
+}
+
+/// Names the region too, because a secret in another region looks like no secret.
+impl fmt::Display for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let region = self.client.config().region().map_or("unknown", AsRef::as_ref);
+        write!(f, "{:?} in the region {region}", self.id)
+    }
 }
 
 /// There is no `Debug`, so that the text cannot reach a log.

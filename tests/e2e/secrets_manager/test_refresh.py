@@ -18,15 +18,6 @@ def wait_for_log(daemon, text):
     eventually(lambda: text in daemon.log(), within=20)
 
 
-def test_a_missing_secret_is_an_empty_policy_until_it_appears(secret, serve, tap):
-    d = serve(QUICK_POLL | OPEN_BY_DEFAULT)
-    assert d.allowed("foo")
-    assert "the secret does not exist" in d.log()
-    secret.seed(packages=ONLY_ANN)
-    eventually(lambda: not d.allowed("foo"), within=20)
-    assert set(tap.operations()) == {"GetSecretValue"}
-
-
 def test_decisions_make_no_calls(secret, serve, tap):
     secret.seed()
     d = serve()
