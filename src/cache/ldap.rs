@@ -1,6 +1,7 @@
 //! An LDAP directory behind its caches.
 
 use std::{
+    collections::HashSet,
     sync::{
         Arc, Weak,
         atomic::{AtomicU64, Ordering::Relaxed},
@@ -35,7 +36,7 @@ pub fn open(
     let lifetimes = Lifetimes { found, absent: found.min(UNKNOWN_USER_TIME) };
     let directory = Arc::new(CachedLdap {
         password_time: settings.password_cache_time,
-        client: Client::new(settings, health)?,
+        client: Arc::new(Client::new(settings, health)?),
         users: Lookup::new("ldap_users", CAPACITY, lifetimes),
         serial: AtomicU64::new(0),
         logins,
@@ -54,7 +55,7 @@ async fn keep_probing(directory: Weak<CachedLdap>) {
 }
 
 struct CachedLdap {
-    client: Client,
+    client: Arc<Client>,
     users: Lookup<Arc<Fetched>>,
     serial: AtomicU64,
     logins: Arc<Logins>,
@@ -102,10 +103,19 @@ impl Directory for CachedLdap {
         }
         let Some(entry) = self.entry(username).await? else { return Ok(None) };
         let Fetched { user, serial } = &*entry;
-        let validity = Validity::Directory { ttl: self.password_time, generation: *serial };
-        let attempt = Attempt { username: &user.account.identity.name, password, validity };
-        let verify = || async { Ok(self.client.verify(user, password).await?) };
-        Ok(self.logins.check(attempt, verify).await?.then(|| user.account.clone()))
+        let username = &user.account.identity.name;
+        let validity = Validity::LockingDirectory {
+            ttl: self.password_time,
+            generation: *serial,
+            account: self.logins.fingerprint(&user.dn),
+        };
+        let verify = || {
+            let (client, entry, password) =
+                (self.client.clone(), entry.clone(), password.to_owned());
+            async move { Ok(client.verify(&entry.user, &password).await?) }
+        };
+        let attempt = Attempt { username, password, validity };
+        Ok(self.logins.check_to_completion(attempt, verify).await?.then(|| user.account.clone()))
     }
 
     async fn find(&self, username: &str) -> Result<Option<Account>, BackendError> {
@@ -114,10 +124,16 @@ impl Directory for CachedLdap {
 
     fn invalidate(&self, username: Option<&str>) {
         let folded = username.map(fold);
+        let mut accounts = HashSet::new();
         self.users.invalidate(|key, entry| {
-            folded
-                .as_ref()
-                .is_none_or(|name| entry.user.aliases.contains(name) || fold(key) == *name)
+            let Some(name) = &folded else { return true };
+            let named = entry.user.aliases.contains(name) || fold(key) == *name;
+            if named {
+                accounts.insert(self.logins.fingerprint(&entry.user.dn));
+            }
+            named
         });
+        // With no entry cached, the name cannot be traced to its account.
+        self.logins.forget_rejections(|account| accounts.is_empty() || accounts.contains(&account));
     }
 }

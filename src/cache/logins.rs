@@ -1,10 +1,18 @@
 //! Remembers which passwords were right and which were wrong, for every backend.
 
-use std::time::Duration;
+use std::{
+    collections::HashMap,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    time::Duration,
+};
 
-use tokio::time::Instant;
+use tokio::{sync::watch, time::Instant};
 
-use super::{Cache, bounded, flight::Flights, throttle::Throttle};
+use super::{
+    Cache, bounded,
+    flight::Flights,
+    throttle::{Guess, Throttle},
+};
 use crate::{backend::BackendError, telemetry::CacheMetrics};
 
 const ACCEPTED: u64 = 50_000;
@@ -12,9 +20,15 @@ const ACCEPTED: u64 = 50_000;
 const REJECTED: u64 = 10_000;
 /// A directory's password can change unseen, and its owner will try the new one at once.
 const DIRECTORY_REJECTION: Duration = Duration::from_secs(2);
+/// Each further rejection multiplies the pause by this, to stay under a lock-out threshold.
+const PAUSE_GROWTH: u32 = 4;
+const LONGEST_PAUSE: Duration = Duration::from_secs(15 * 60);
+/// A verification outlives its callers, so the limits on calls do not bound these.
+const MOST_RUNNING: usize = 8_192;
 
 /// A keyed hash of the login. The password itself is never kept.
 type Key = [u8; 32];
+type Answer = Result<bool, BackendError>;
 
 /// There is no `Debug`, so that this cannot reach a log.
 pub struct Attempt<'a> {
@@ -30,6 +44,9 @@ pub enum Validity<'a> {
     WhileStored(&'a str),
     /// For `ttl`, and while the caller passes the same `generation`.
     Directory { ttl: Duration, generation: u64 },
+    /// The same, for a directory that locks accounts: a password that it rejects again and again
+    /// is tried less and less often, until [`Logins::forget_rejections`] is called for `account`.
+    LockingDirectory { ttl: Duration, generation: u64, account: u64 },
 }
 
 #[derive(Clone, Copy)]
@@ -38,29 +55,78 @@ struct Stamp {
     generation: u64,
 }
 
+#[derive(Clone, Copy)]
+struct Rejection {
+    stamp: Stamp,
+    /// How many times this password was rejected before, since it was last accepted.
+    repeats: u32,
+    account: Option<u64>,
+}
+
 impl Validity<'_> {
     fn generation(self) -> u64 {
         match self {
             Self::WhileStored(_) => 0,
-            Self::Directory { generation, .. } => generation,
+            Self::Directory { generation, .. } | Self::LockingDirectory { generation, .. } => {
+                generation
+            }
         }
     }
 
     fn covers(self, stamp: Stamp, at_most: Duration) -> bool {
         match self {
             Self::WhileStored(_) => true,
-            Self::Directory { ttl, generation } => {
+            Self::Directory { ttl, generation }
+            | Self::LockingDirectory { ttl, generation, .. } => {
                 stamp.generation == generation && stamp.asked.elapsed() < ttl.min(at_most)
             }
         }
+    }
+
+    fn still_rejects(self, Rejection { stamp, repeats, .. }: Rejection) -> bool {
+        match self {
+            Self::LockingDirectory { ttl, .. } if repeats > 0 && !ttl.is_zero() => {
+                let pause =
+                    DIRECTORY_REJECTION.saturating_mul(PAUSE_GROWTH.saturating_pow(repeats));
+                stamp.asked.elapsed() < pause.min(LONGEST_PAUSE)
+            }
+            _ => self.covers(stamp, DIRECTORY_REJECTION),
+        }
+    }
+
+    fn account(self) -> Option<u64> {
+        match self {
+            Self::LockingDirectory { account, .. } => Some(account),
+            _ => None,
+        }
+    }
+}
+
+/// A password that the rate limit has let through, and whose answer is to be recorded.
+struct Verification {
+    key: Key,
+    stamp: Stamp,
+    account: Option<u64>,
+    guess: Option<Guess>,
+}
+
+type Running = HashMap<(Key, u64), watch::Receiver<Option<Answer>>>;
+
+/// Removes a verification from the running ones, however its task ends.
+struct RunningGuard(Arc<Logins>, (Key, u64));
+
+impl Drop for RunningGuard {
+    fn drop(&mut self) {
+        self.0.running().remove(&self.1);
     }
 }
 
 pub struct Logins {
     secret: [u8; 32],
     accepted: Cache<Key, Stamp>,
-    rejected: Cache<Key, Stamp>,
-    flights: Flights<(Key, u64), Result<bool, BackendError>>,
+    rejected: Cache<Key, Rejection>,
+    flights: Flights<(Key, u64), Answer>,
+    running: Mutex<Running>,
     throttle: Throttle,
     metrics: CacheMetrics,
 }
@@ -72,19 +138,66 @@ impl Logins {
             accepted: bounded(ACCEPTED),
             rejected: bounded(REJECTED),
             flights: Flights::new(),
+            running: Mutex::default(),
             throttle: Throttle::new(),
             metrics: CacheMetrics::new("passwords"),
         }
     }
 
     /// Answers from memory if it can, and otherwise through `verify`, once for all who ask.
-    pub async fn check<F>(
-        &self,
+    pub async fn check<F>(&self, attempt: Attempt<'_>, verify: impl FnOnce() -> F) -> Answer
+    where
+        F: Future<Output = Answer>,
+    {
+        let run = |mut verification: Verification| async move {
+            // A caller who leaves now has still had the password tried.
+            verification.guess.iter_mut().for_each(|guess| guess.set_charged(true));
+            let answer = verify().await;
+            self.record(verification, answer)
+        };
+        self.check_with(attempt, run).await
+    }
+
+    /// Like [`Self::check`], but a verification that has begun is finished and remembered even if
+    /// every caller leaves. A caller whose deadline is too short for it gets in by trying again.
+    pub async fn check_to_completion<F>(
+        self: &Arc<Self>,
         attempt: Attempt<'_>,
         verify: impl FnOnce() -> F,
-    ) -> Result<bool, BackendError>
+    ) -> Answer
     where
-        F: Future<Output = Result<bool, BackendError>>,
+        F: Future<Output = Answer> + Send + 'static,
+    {
+        let run = |verification: Verification| async move {
+            let id = (verification.key, verification.stamp.generation);
+            let (sender, receiver) = watch::channel(None);
+            {
+                let mut running = self.running();
+                if running.len() >= MOST_RUNNING {
+                    return Err(BackendError::Busy(format!(
+                        "too many passwords are being checked (the limit is {MOST_RUNNING}); try again"
+                    )));
+                }
+                running.insert(id, receiver.clone());
+            }
+            let (guard, answer) = (RunningGuard(self.clone(), id), verify());
+            tokio::spawn(async move {
+                let answer = guard.0.record(verification, answer.await);
+                drop(guard);
+                sender.send_replace(Some(answer));
+            });
+            answer_from(receiver).await
+        };
+        self.check_with(attempt, run).await
+    }
+
+    async fn check_with<F>(
+        &self,
+        attempt: Attempt<'_>,
+        run: impl FnOnce(Verification) -> F,
+    ) -> Answer
+    where
+        F: Future<Output = Answer>,
     {
         let key = self.key(&attempt);
         let remembered = self.remembered(&key, attempt.validity);
@@ -94,7 +207,7 @@ impl Logins {
         }
         let flight = (key, attempt.validity.generation());
         let slow_path = || async {
-            let answer = self.flights.share(flight, self.ask(key, &attempt, verify)).await;
+            let answer = self.flights.share(flight, self.ask(key, &attempt, run)).await;
             if let Err(BackendError::Busy(_)) = answer {
                 self.hold_refusal().await;
             }
@@ -102,6 +215,15 @@ impl Logins {
         };
         // Boxed, to keep its state out of every request's future.
         Box::pin(slow_path()).await
+    }
+
+    /// Ends the pauses of the accounts that `chosen` picks.
+    pub fn forget_rejections(&self, chosen: impl Fn(u64) -> bool) {
+        for (key, rejection) in &self.rejected {
+            if rejection.account.is_some_and(&chosen) {
+                self.rejected.invalidate(&*key);
+            }
+        }
     }
 
     /// Waits before a caller is told that the daemon is too busy with passwords.
@@ -118,7 +240,7 @@ impl Logins {
     fn key(&self, attempt: &Attempt<'_>) -> Key {
         let (kind, stored) = match attempt.validity {
             Validity::WhileStored(hash) => (0, hash),
-            Validity::Directory { .. } => (1, ""),
+            Validity::Directory { .. } | Validity::LockingDirectory { .. } => (1, ""),
         };
         let mut hasher = blake3::Hasher::new_keyed(&self.secret);
         let lengths = [kind, attempt.username.len(), attempt.password.len()];
@@ -133,19 +255,31 @@ impl Logins {
         if self.accepted.get(key).is_some_and(|stamp| validity.covers(stamp, Duration::MAX)) {
             return Some(true);
         }
-        let rejected = self.rejected.get(key);
-        rejected.is_some_and(|stamp| validity.covers(stamp, DIRECTORY_REJECTION)).then_some(false)
+        self.rejected
+            .get(key)
+            .is_some_and(|rejection| validity.still_rejects(rejection))
+            .then_some(false)
+    }
+
+    fn running(&self) -> MutexGuard<'_, Running> {
+        self.running.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     async fn ask<F>(
         &self,
         key: Key,
         attempt: &Attempt<'_>,
-        verify: impl FnOnce() -> F,
-    ) -> Result<bool, BackendError>
+        run: impl FnOnce(Verification) -> F,
+    ) -> Answer
     where
-        F: Future<Output = Result<bool, BackendError>>,
+        F: Future<Output = Answer>,
     {
+        let generation = attempt.validity.generation();
+        // Before the caches, because a verification is recorded before it stops running.
+        let running = self.running().get(&(key, generation)).cloned();
+        if let Some(running) = running {
+            return answer_from(running).await;
+        }
         if let Some(answer) = self.remembered(&key, attempt.validity) {
             return Ok(answer);
         }
@@ -157,22 +291,35 @@ impl Logins {
             let user = attempt.username.trim().to_lowercase();
             Some(self.throttle.admit(self.fingerprint(&user)).await?)
         };
-        let stamp = Stamp { asked: Instant::now(), generation: attempt.validity.generation() };
-        let answer = verify().await;
+        let stamp = Stamp { asked: Instant::now(), generation };
+        run(Verification { key, stamp, account: attempt.validity.account(), guess }).await
+    }
+
+    fn record(&self, verification: Verification, answer: Answer) -> Answer {
+        let Verification { key, stamp, account, guess } = verification;
         match answer {
             Ok(true) => {
                 self.accepted.insert(key, stamp);
                 self.rejected.invalidate(&key);
             }
             Ok(false) => {
-                self.rejected.insert(key, stamp);
+                let earlier = self.rejected.get(&key);
+                let repeats = earlier.map_or(0, |earlier| earlier.repeats.saturating_add(1));
+                self.rejected.insert(key, Rejection { stamp, repeats, account });
                 self.accepted.invalidate(&key);
             }
             Err(_) => {}
         }
-        if let Some(guess) = guess.filter(|_| answer != Ok(false)) {
-            guess.refund();
+        if let Some(mut guess) = guess {
+            guess.set_charged(answer == Ok(false));
         }
         answer
     }
+}
+
+async fn answer_from(mut running: watch::Receiver<Option<Answer>>) -> Answer {
+    let answer = running.wait_for(Option::is_some).await.ok().and_then(|answer| answer.clone());
+    answer.unwrap_or_else(|| {
+        Err(BackendError::Unavailable("the check of the password was interrupted".into()))
+    })
 }

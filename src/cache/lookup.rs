@@ -58,7 +58,7 @@ impl<V: Clone + Send + Sync + 'static> Lookup<V> {
     }
 
     /// Forgets every absent name, and the found ones that `stale` picks.
-    pub fn invalidate(&self, stale: impl Fn(&str, &V) -> bool) {
+    pub fn invalidate(&self, mut stale: impl FnMut(&str, &V) -> bool) {
         let mut epoch = self.epoch();
         *epoch += 1;
         for (key, (_, value)) in &self.found {

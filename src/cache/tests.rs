@@ -1,10 +1,13 @@
 use std::{
-    sync::atomic::{AtomicUsize, Ordering::Relaxed},
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
     time::Duration,
 };
 
 use futures_util::future::{join, join_all};
-use tokio::time::{Instant, advance, sleep};
+use tokio::time::{Instant, advance, sleep, timeout};
 
 use super::*;
 use crate::backend::BackendError;
@@ -14,13 +17,18 @@ const STORED: Validity<'_> = Validity::WhileStored("hash");
 
 /// A backend whose one right password is `right`.
 struct Verifier {
-    logins: Logins,
+    logins: Arc<Logins>,
+    delay: Duration,
     calls: AtomicUsize,
 }
 
 impl Verifier {
     fn new() -> Self {
-        Self { logins: Logins::new(), calls: AtomicUsize::new(0) }
+        Self {
+            logins: Logins::new().into(),
+            delay: Duration::from_millis(5),
+            calls: AtomicUsize::new(0),
+        }
     }
 
     async fn check(
@@ -29,12 +37,26 @@ impl Verifier {
         password: &str,
         validity: Validity<'_>,
     ) -> Result<bool, BackendError> {
-        let verify = || async {
+        let verify = || {
             self.calls.fetch_add(1, Relaxed);
-            sleep(Duration::from_millis(5)).await;
-            Ok(password == "right")
+            let (delay, right) = (self.delay, password == "right");
+            async move {
+                sleep(delay).await;
+                Ok(right)
+            }
         };
-        self.logins.check(Attempt { username, password, validity }, verify).await
+        self.logins.check_to_completion(Attempt { username, password, validity }, verify).await
+    }
+
+    /// How many tries, of half a second each, the right password needs.
+    async fn impatient_tries(&self) -> Option<u32> {
+        for tries in 1..=20 {
+            match timeout(SECOND / 2, self.check("ann", "right", STORED)).await {
+                Ok(Ok(true)) => return Some(tries),
+                _ => continue,
+            }
+        }
+        None
     }
 
     async fn flood(&self, username: &str) -> Vec<Result<bool, BackendError>> {
@@ -111,12 +133,61 @@ async fn a_login_seen_before_is_never_locked_out_even_when_it_has_expired() {
 #[tokio::test(start_paused = true)]
 async fn the_same_wrong_password_counts_once() {
     let verifier = Verifier::new();
+    let never_cached = Validity::Directory { ttl: Duration::ZERO, generation: 1 };
     let start = Instant::now();
     for _ in 0..100 {
-        assert_eq!(verifier.check("ann", "stale", STORED).await, Ok(false));
+        assert_eq!(verifier.check("ann", "stale", never_cached).await, Ok(false));
     }
-    assert_eq!(verifier.check("ann", "right", STORED).await, Ok(true));
+    assert_eq!(verifier.check("ann", "right", never_cached).await, Ok(true));
+    assert_eq!(verifier.calls.load(Relaxed), 101);
     assert!(start.elapsed() < SECOND);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_login_cancelled_while_it_waits_costs_no_guess() {
+    let verifier = Verifier::new();
+    verifier.flood("ann").await;
+    assert!(verifier.impatient_tries().await.is_some_and(|tries| tries <= 3));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_verification_outlives_its_caller_and_a_retry_joins_it() {
+    let verifier = Verifier { delay: SECOND * 7 / 4, ..Verifier::new() };
+    assert_eq!(verifier.impatient_tries().await, Some(4));
+    assert_eq!(verifier.calls.load(Relaxed), 1);
+}
+
+#[tokio::test(start_paused = true)]
+async fn leaving_before_the_answer_buys_no_extra_guesses() {
+    let verifier = Verifier::new();
+    for number in 0..100 {
+        let password = format!("guess {number}");
+        let _ = timeout(SECOND / 1000, verifier.check("ann", &password, STORED)).await;
+    }
+    assert_eq!(verifier.calls.load(Relaxed), 10);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_password_that_a_locking_directory_keeps_rejecting_is_tried_less_and_less() {
+    let verifier = Verifier::new();
+    let validity =
+        |generation| Validity::LockingDirectory { ttl: 60 * SECOND, generation, account: 7 };
+    let mut tried_at = Vec::new();
+    for second in 0..2500 {
+        // The entry is read again every 300 s.
+        assert_eq!(verifier.check("ann", "stale", validity(second / 300)).await, Ok(false));
+        if verifier.calls.load(Relaxed) > tried_at.len() {
+            tried_at.push(second);
+        }
+        advance(SECOND).await;
+    }
+    assert_eq!(tried_at, [0, 2, 10, 42, 170, 682, 1582, 2482]);
+    for (account, calls) in [(8, 8), (7, 9)] {
+        verifier.logins.forget_rejections(|chosen| chosen == account);
+        assert_eq!(verifier.check("ann", "stale", validity(9)).await, Ok(false));
+        assert_eq!(verifier.calls.load(Relaxed), calls);
+    }
+    assert_eq!(verifier.check("ann", "right", validity(9)).await, Ok(true));
 }
 
 fn lookup() -> Lookup<u32> {

@@ -27,8 +27,11 @@ pub struct Throttle {
     held_refusals: Semaphore,
 }
 
-/// A guess that counts against its user, unless it is refunded.
-pub struct Guess(Arc<Mutex<Instant>>);
+/// A guess that counts against its user. Unless it is charged, dropping it refunds it.
+pub struct Guess {
+    debt: Arc<Mutex<Instant>>,
+    charged: bool,
+}
 
 impl Throttle {
     pub fn new() -> Self {
@@ -60,16 +63,26 @@ impl Throttle {
             *paid_at = now + owed;
             wait
         };
+        let guess = Guess { debt, charged: false };
         if !wait.is_zero() {
             sleep_until(now + wait).await;
         }
-        Ok(Guess(debt))
+        Ok(guess)
     }
 }
 
 impl Guess {
-    pub fn refund(self) {
-        let mut paid_at = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+    pub fn set_charged(&mut self, charged: bool) {
+        self.charged = charged;
+    }
+}
+
+impl Drop for Guess {
+    fn drop(&mut self) {
+        if self.charged {
+            return;
+        }
+        let mut paid_at = self.debt.lock().unwrap_or_else(PoisonError::into_inner);
         *paid_at = paid_at.checked_sub(INTERVAL).unwrap_or(*paid_at);
     }
 }

@@ -2,6 +2,7 @@
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 
+use super::api_token;
 use crate::policy::TOKEN_USERNAME;
 
 /// There is no `Debug`, so that these cannot reach a log.
@@ -22,6 +23,10 @@ impl Credentials {
     pub fn login(username: String, password: String) -> Self {
         if username == TOKEN_USERNAME {
             return Self::Token(password);
+        }
+        // `https://TOKEN@host` sends a token as the username, with no password or a dummy one.
+        if api_token::digest(&username).is_some() {
+            return Self::Token(username);
         }
         Self::Login { username, password }
     }
@@ -44,8 +49,14 @@ impl Credentials {
         if !scheme.eq_ignore_ascii_case("basic") {
             return None;
         }
-        let pair = String::from_utf8(STANDARD.decode(value).ok()?).ok()?;
+        let pair = utf8_or_latin1(STANDARD.decode(value).ok()?);
         let (username, password) = pair.split_once(':')?;
         Some(Self::login(username.to_owned(), password.to_owned()))
     }
+}
+
+/// pip, twine and poetry encode Basic credentials as Latin-1; most other clients use UTF-8.
+fn utf8_or_latin1(bytes: Vec<u8>) -> String {
+    String::from_utf8(bytes)
+        .unwrap_or_else(|error| error.as_bytes().iter().copied().map(char::from).collect())
 }

@@ -40,10 +40,15 @@ impl HashPool {
         Ok(Self { jobs })
     }
 
-    pub async fn run<T: Send + 'static>(
+    /// Queues the job at once. It is skipped if the future is dropped before its turn.
+    pub fn run<T, Work>(
         &self,
-        job: impl FnOnce() -> T + Send + 'static,
-    ) -> Result<T, Overloaded> {
+        job: Work,
+    ) -> impl Future<Output = Result<T, Overloaded>> + use<T, Work>
+    where
+        T: Send + 'static,
+        Work: FnOnce() -> T + Send + 'static,
+    {
         let (reply, result) = oneshot::channel();
         let queued = Instant::now();
         let job = move || {
@@ -51,8 +56,9 @@ impl HashPool {
                 let _ = reply.send(job());
             }
         };
-        self.jobs.try_send(Box::new(job)).map_err(|_| Overloaded)?;
-        result.await.map_err(|_| Overloaded)
+        // A job that does not fit is dropped, and with it the sender of its result.
+        let _ = self.jobs.try_send(Box::new(job));
+        async { result.await.map_err(|_| Overloaded) }
     }
 }
 

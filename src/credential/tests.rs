@@ -91,9 +91,11 @@ fn authorization_headers_are_read_or_refused_but_never_ignored() {
     };
     assert_eq!(read("basic  YW5uOmE6Yg== "), "ann a:b");
     assert_eq!(read("Basic X190b2tlbl9fOnQ="), "token t");
+    assert_eq!(read("Basic /zr/"), "ÿ ÿ");
+    assert_eq!(read("Basic w786w78="), "ÿ ÿ");
     assert_eq!(read("Bearer t"), "token t");
     assert_eq!(read(""), "anonymous");
-    for header in ["Basic", "Basic !!", "Basic YW5u", "Digest YW5uOmE=", "Basic /zr/"] {
+    for header in ["Basic", "Basic !!", "Basic YW5u", "Digest YW5uOmE="] {
         assert_eq!(read(header), "malformed", "{header}");
     }
 }

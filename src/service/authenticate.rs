@@ -27,7 +27,10 @@ impl Service {
                     password.len(),
                     PASSWORD_BYTES,
                 )?;
-                self.login(policy, username, password).await?.map(Requester::User)
+                match stored_token(policy, password) {
+                    Some(_) => self.by_token_as_password(policy, username, password).await?,
+                    None => self.login(policy, username, password).await?.map(Requester::User),
+                }
             }
             Credentials::Trusted(username) => {
                 check_username(username)?;
@@ -49,6 +52,10 @@ impl Service {
         password: &str,
     ) -> Result<Option<Identity>, BackendError> {
         if let Some(directory) = self.directory_of(username) {
+            // A revoked token must not reach the directory, which could lock its owner out.
+            if api_token::digest(password).is_some() {
+                return Ok(None);
+            }
             let account = directory.login(username, password).await?;
             return Ok(self.adopt(policy, account).map(|account| account.identity));
         }
@@ -81,9 +88,10 @@ impl Service {
                 };
                 false
             };
-            async { Ok(self.hash_pool.run(job).await?) }
+            let verified = self.hash_pool.run(job);
+            async { Ok(verified.await?) }
         };
-        self.logins.check(Attempt { username, password, validity }, verify).await
+        self.logins.check_to_completion(Attempt { username, password, validity }, verify).await
     }
 
     /// An approved user, from whichever source owns the name.
@@ -119,10 +127,29 @@ impl Service {
         Ok(owner.map(|owner| Requester::with_token(owner.identity, token.clone())))
     }
 
+    /// The token keeps its scope, and works only under its owner's name.
+    async fn by_token_as_password(
+        &self,
+        policy: &Policy,
+        username: &str,
+        secret: &str,
+    ) -> Result<Option<Requester>, Error> {
+        let Some(token) = stored_token(policy, secret) else { return Ok(None) };
+        // A directory accepts other spellings of a name.
+        let user = self.find(policy, username).await?;
+        match user.is_some_and(|user| *user.identity.name == *token.owner) {
+            true => self.by_token(policy, secret).await,
+            false => Ok(None),
+        }
+    }
+
     fn record_failed_login(&self, policy: &Policy, credentials: &Credentials) {
         METRICS.failed_logins.inc();
         let (method, user, token) = match credentials {
-            Credentials::Login { username, .. } => ("password", Some(username), None),
+            Credentials::Login { username, password } => match stored_token(policy, password) {
+                Some(token) => ("token", Some(username), Some(token.name.as_str())),
+                None => ("password", Some(username), None),
+            },
             Credentials::Trusted(username) => ("trusted", Some(username), None),
             Credentials::Token(secret) => {
                 let token = stored_token(policy, secret);
@@ -130,7 +157,7 @@ impl Service {
             }
             Credentials::Malformed | Credentials::Anonymous => ("header", None, None),
         };
-        // `https://TOKEN@host` sends a token as the username.
+        // A username may be a token that was pasted with a mistake.
         let user = user.map(String::as_str).filter(|user| !user.contains(api_token::PREFIX));
         self.audit.record(&Event::FailedLogin { user, token, method });
     }

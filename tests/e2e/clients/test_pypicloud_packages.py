@@ -14,6 +14,8 @@ from .tools import make_wheel, python
 
 CONFIG = {f"user.{name}": hashed(login(name)[1]) for name in ("root", "ann", "ben", "cat", "dan")}
 CONFIG |= {
+    "user.jürgen": hashed("grüße§"),
+    "package.private.user.jürgen": "r",
     "auth.admins": "root",
     "group.releasers": ["ann", "cat"],
     "pypi.default_read": "",
@@ -128,6 +130,24 @@ def test_a_token_never_becomes_a_session(site, token):
     assert browser.log_in(*token("read")).status_code == 403
     browser.auth = None
     assert browser.status(file_path("private")) == 401
+
+
+def test_a_token_keeps_its_scope_as_its_owners_password_or_as_the_username(site, token):
+    _, secret = token("read")
+    for auth in [("ann", secret), (secret, "")]:
+        assert site.visitor(auth).status(file_path("private")) == 200
+        assert site.visitor(auth).upload("private", "9.0") == 403
+        assert site.visitor().log_in(*auth).status_code == 403
+    assert secret not in site.log()
+
+
+@pytest.mark.parametrize("encoding", ["latin-1", "utf-8"])
+def test_a_login_may_be_in_either_encoding(site, encoding):
+    def status(password):
+        auth = ("jürgen".encode(encoding), password.encode(encoding))
+        return site.visitor(auth).status(file_path("private"))
+
+    assert [status("grüße§"), status("grüße")] == [200, 401]
 
 
 def test_a_bearer_token_works_too(site, token):

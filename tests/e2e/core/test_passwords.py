@@ -1,12 +1,13 @@
-"""Hashes against passlib, the credential cache, and the brake on guessing."""
+"""Hashes against passlib, the credential cache, and login rate limiting."""
 
+import base64
 import time
 
 import grpc
 import pytest
 from pypicloud.access import SCHEMES, get_pwd_context
 
-from support import credentials, eventually, fails, hashed, pb
+from support import basic_header, credentials, eventually, fails, hashed, pb
 from support.accounts import login, users
 from support.site import dump
 from support.stub import Stub, open_channel
@@ -87,6 +88,54 @@ def test_guessing_is_slowed_without_locking_out_a_cached_login(daemon, name):
     refused = [call for call in guesses if call.code() == grpc.StatusCode.RESOURCE_EXHAUSTED]
     assert len(refused) >= 70
     assert not any(call.result().decision.allowed for call in guesses if call not in refused)
+
+
+def logs_in_impatiently(d, user, password, deadline):
+    return d.access.Authenticate(credentials=credentials(user, password), timeout=deadline)
+
+
+def test_a_cancelled_login_costs_no_guess(daemon):
+    d = daemon(users("ann"))
+    guesses = start_checks(d, [("ann", f"guess {n}") for n in range(20)])
+    eventually(lambda: sum(call.done() for call in guesses) >= 10, within=30)
+    eventually(lambda: logs_in_impatiently(d, *login("ann"), 0.2).authenticated, within=20)
+
+
+def test_a_hash_that_outlasts_the_deadline_is_finished_and_cached(daemon):
+    ops = OpsPort()
+    d = daemon({"user.ann": hashed("pw", "bcrypt", 13)}, *ops.args)
+    eventually(lambda: logs_in_impatiently(d, "ann", "pw", 0.1).authenticated, within=60)
+    assert ops.metrics()[HASHES] == 1
+
+
+@pytest.mark.parametrize("encoding", ["latin-1", "utf-8"])
+def test_a_basic_header_may_be_in_either_encoding(daemon, encoding):
+    def header(password):
+        return "Basic " + base64.b64encode(f"jürgen:{password}".encode(encoding)).decode()
+
+    d = daemon({"user.jürgen": hashed("grüße§"), "auth.admins": "jürgen"})
+    assert d.authenticate(header=header("grüße§")).identity.username == "jürgen"
+    assert not d.authenticate(header=header("grüße")).authenticated
+    assert d.admin.ListUsers(metadata=[("authorization", header("grüße§"))]).users
+
+
+def test_a_token_works_as_its_owners_password_or_as_the_username(new_site, sqlite_db):
+    grants = ["foo user ann rw", "foo user ben rw"]
+    d = new_site(sqlite_db.settings).load(dump(["ann", "ben"], grants=grants)).start()
+    account = d.account.as_user(*login("ann"))
+    token = account.CreateToken(token={"name": "ci"}).secret
+    forms = [("ann", token), (token, ""), (token, "x-oauth-basic")]
+    for form in forms:
+        assert d.authenticate(header=basic_header(*form)).identity.username == "ann"
+        assert d.allowed("foo", "read", *form)
+        assert d.authorize("foo", "write", *form).reason == pb.REASON_OUTSIDE_TOKEN_SCOPE
+        with fails("PERMISSION_DENIED"):
+            d.account.as_user(*form).ChangePassword(new_password="mine")
+    for name in ("ben", "nobody", ""):
+        assert not d.authenticate(name, token).authenticated
+    account.RevokeToken(name="ci")
+    assert not any(d.authenticate(*form).authenticated for form in forms)
+    assert token not in d.log()
 
 
 def test_a_full_hash_queue_refuses_a_registration_after_a_pause(new_site, sqlite_db):

@@ -6,8 +6,7 @@ import collections
 import inspect
 from typing import Any
 
-from pypicloud import route
-from pypicloud.auth import get_basicauth_credentials
+from pypicloud import auth, route
 from pyramid.settings import aslist
 
 from .._client import Client
@@ -16,10 +15,9 @@ from .._errors import Error, Unavailable
 from ..v1 import account_pb2 as pb
 from ..v1 import admin_pb2
 from ._admin import Administration
+from ._basic import basic_credentials, is_token
 from ._http import http_errors, text
 from ._settings import client_from
-
-_TOKEN_USERNAME = "__token__"
 
 
 class AccessBackend(Administration):
@@ -42,6 +40,7 @@ class AccessBackend(Administration):
     @classmethod
     def configure(cls, settings: Any) -> dict[str, Any]:
         _restore_getargspec()
+        auth.get_basicauth_credentials = basic_credentials
         return {
             "client": client_from(settings),
             "default_read": aslist(settings.get("pypi.default_read", ["authenticated"])),
@@ -63,7 +62,7 @@ class AccessBackend(Administration):
         if self._is_web_login():
             return self._log_in(login)
         basic = {"login": username, "password": password}
-        if self._requester.session.username is None and self._basic_credentials() == basic:
+        if self._requester.session.username is None and basic_credentials(self.request) == basic:
             verified = self._requester.username is not None
         else:
             with http_errors(self.request):
@@ -78,19 +77,13 @@ class AccessBackend(Administration):
         with http_errors(self.request):
             self._client.call(request, pb.ChangePasswordResponse, owner)
 
-    def _basic_credentials(self) -> object:
-        try:
-            return get_basicauth_credentials(self.request)
-        except ValueError:
-            return None
-
     def _is_web_login(self) -> bool:
         in_account = isinstance(self._context, route.AccountResource)
         return in_account and (self.request.method, self.request.view_name) == ("POST", "login")
 
     def _log_in(self, login: Login) -> bool:
         # A session holds only a name, so it could not keep to a token's scope.
-        if login.username == _TOKEN_USERNAME:
+        if is_token(login):
             return False
         with http_errors(self.request):
             identity = self._requester.authenticate(login)
