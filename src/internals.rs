@@ -9,5 +9,5 @@ pub use crate::{
 };
 
 pub mod proxy {
-    pub use crate::proxy::{Request, filename, form, need, route};
+    pub use crate::proxy::{Body, Request, filename, form, need, route};
 }

@@ -11,13 +11,13 @@ libfuzzer_sys::fuzz_target!(|target: &str| {
         }
         let Ok(route) = route else { continue };
         let path = target.split('?').next().unwrap().to_ascii_lowercase();
-        for trick in ["//", "/.", "\\", ";", "#", "%2e", "%2f", "%25"] {
+        for trick in ["//", "/.", "\\", ";", "#", "%2e", "%2f", "%5c", "%252e", "%252f"] {
             assert!(!path.contains(trick));
         }
         if let Route::Read(projects) | Route::Delete(projects) = route {
             let bare = |text: &str| text.replace(['-', '_', '.'], "");
-            assert!(!projects.is_empty());
-            assert!(projects.iter().all(|project| bare(&path).contains(&bare(project))));
+            assert!(!projects.likely.is_empty());
+            assert!(projects.likely.iter().all(|project| bare(&path).contains(&bare(project))));
         }
     }
 });

@@ -4,7 +4,7 @@
 #![no_main]
 
 use pkgauth::internals::proxy::{
-    Request,
+    Body, Request,
     form::Form,
     need::{self, Need},
 };
@@ -14,9 +14,9 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let (content_type, body) = (&input[..end], &input[end + 1..]);
     let length = body.len().to_string();
     let headers = vec![("content-type", content_type), ("content-length", length.as_bytes())];
-    let request = Request { method: "POST", target: "/", headers, body: Some(body) };
+    let request = Request { method: "POST", target: "/", headers, body: Body::Whole(body) };
     if let Ok(need) = need::of(&request, "") {
-        assert!(matches!(need, Need::Each(_, projects) if !projects.is_empty()));
+        assert!(matches!(need, Need::Each(_, projects) if !projects.likely.is_empty()));
     }
 
     let content_type = String::from_utf8_lossy(content_type);

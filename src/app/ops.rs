@@ -11,12 +11,9 @@ use tower::Service as _;
 
 use super::{
     listen::{Answer, Handler, text_response},
-    router::HEALTH_PATH,
+    router::{HEALTH_PATH, HEALTH_REQUEST_BYTES},
 };
 use crate::{backend::LivePolicy, telemetry::METRICS};
-
-/// A health request holds only a name, and anyone may reach this port.
-const HEALTH_REQUEST_BYTES: usize = 1024;
 
 pub struct OpsRouter {
     health: HealthServer<HealthService>,
@@ -53,7 +50,7 @@ impl OpsRouter {
 impl Handler for OpsRouter {
     const HTTP1: bool = true;
 
-    fn handle(&self, request: Request<Incoming>) -> Answer {
+    fn handle(self: Arc<Self>, request: Request<Incoming>) -> Answer {
         let path = request.uri().path();
         let content_type = request.headers().get(http::header::CONTENT_TYPE);
         let is_grpc =

@@ -3,28 +3,31 @@
 use std::sync::Arc;
 
 use futures_util::future::ready;
-use http::{HeaderMap, Request, StatusCode};
+use http::{HeaderMap, Request, Response, StatusCode};
 use hyper::body::Incoming;
 use secrecy::{ExposeSecret, SecretString};
-use tonic::{Code, body::Body, service::Routes};
+use tonic::{Code, Status, body::Body, service::Routes};
 use tower::Service as _;
 
 use super::{
     StartError,
     health::Health,
-    listen::{Answer, Handler, text_response},
+    listen::{Answer, Handler, MessageBudget, SMALL_MESSAGE_BYTES, text_response},
 };
 use crate::{
     grpc::{self, AccessServer, CALLER_KEY_HEADER},
-    proxy::{self, EnvoyServer, ForwardAuth, Gate},
+    limits::MESSAGE_BYTES,
+    proxy::{Envoy, ForwardAuth, Gate},
     service::Service,
     telemetry::METRICS,
 };
 
 pub const HEALTH_PATH: &str = "/grpc.health.v1.Health/";
 const ACCESS_PATH: &str = "/pkgauth.v1.AccessService/";
-const ENVOY_PATH: &str = "/envoy.service.auth.v3.Authorization/";
+const REFLECTION_PATH: &str = "/grpc.reflection.";
 const FORWARD_AUTH_PATH: &str = "/forward-auth";
+/// A health request holds only a name, and needs no caller key.
+pub const HEALTH_REQUEST_BYTES: usize = 1024;
 
 /// `pkgauth.caller_key`, if it is set.
 #[derive(Clone)]
@@ -50,8 +53,9 @@ pub struct GrpcRouter {
     caller_key: CallerKey,
     /// Called directly, because tonic's router costs more than a decision.
     access: AccessServer,
-    envoy: EnvoyServer,
+    envoy: Envoy,
     others: Routes,
+    budget: MessageBudget,
 }
 
 impl GrpcRouter {
@@ -67,21 +71,49 @@ impl GrpcRouter {
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
         };
         let broken = |error| StartError::System(format!("cannot serve reflection: {error}"));
-        let others = Routes::new(health.server())
+        let others = Routes::new(health.server().max_decoding_message_size(HEALTH_REQUEST_BYTES))
             .add_service(grpc::account_server(service))
             .add_service(grpc::admin_server(service))
-            .add_service(reflection().build_v1().map_err(broken)?)
-            .add_service(reflection().build_v1alpha().map_err(broken)?)
+            .add_service(
+                reflection()
+                    .build_v1()
+                    .map_err(broken)?
+                    .max_decoding_message_size(SMALL_MESSAGE_BYTES),
+            )
+            .add_service(
+                reflection()
+                    .build_v1alpha()
+                    .map_err(broken)?
+                    .max_decoding_message_size(SMALL_MESSAGE_BYTES),
+            )
             .prepare();
-        let (access, envoy) = (grpc::access_server(service), proxy::envoy_server(gate));
-        Ok(Self { caller_key, access, envoy, others })
+        let (access, envoy) = (grpc::access_server(service), Envoy::new(gate));
+        let budget = MessageBudget::new(MESSAGE_BYTES.max(envoy.max_message_bytes()));
+        Ok(Self { caller_key, access, envoy, others, budget })
+    }
+
+    async fn call_unary(&self, request: Request<Incoming>) -> Result<Response<Body>, Status> {
+        let (head, body) = request.into_parts();
+        let is_envoy = head.uri.path() == Envoy::PATH;
+        let limit = if is_envoy { self.envoy.max_message_bytes() } else { MESSAGE_BYTES };
+        let (body, _reservation) = self.budget.admit(body, limit).await?;
+        let request = Request::from_parts(head, body);
+        let Ok(response) = if is_envoy {
+            // Boxed, or every other call would allocate room for this one's state.
+            Ok(Box::pin(self.envoy.serve(request.map(Body::new))).await)
+        } else if request.uri().path().starts_with(ACCESS_PATH) {
+            self.access.clone().call(request).await
+        } else {
+            self.others.clone().call(request).await
+        };
+        Ok(response)
     }
 }
 
 impl Handler for GrpcRouter {
     const HTTP1: bool = false;
 
-    fn handle(&self, request: Request<Incoming>) -> Answer {
+    fn handle(self: Arc<Self>, request: Request<Incoming>) -> Answer {
         let path = request.uri().path();
         // Probes cannot send a key, and health tells nothing worth one.
         if !self.caller_key.admits(request.headers()) && !path.starts_with(HEALTH_PATH) {
@@ -89,13 +121,13 @@ impl Handler for GrpcRouter {
             let status = grpc::to_status(Code::Unauthenticated, "CALLER_KEY_REQUIRED", &message);
             return Box::pin(ready(Ok(status.into_http())));
         }
-        if path.starts_with(ACCESS_PATH) {
-            return self.access.clone().call(request);
+        // These stream, and their own limits keep every message small.
+        if path.starts_with(HEALTH_PATH) || path.starts_with(REFLECTION_PATH) {
+            return Box::pin(self.others.clone().call(request));
         }
-        if path.starts_with(ENVOY_PATH) {
-            return self.envoy.clone().call(request);
-        }
-        Box::pin(self.others.clone().call(request))
+        Box::pin(
+            async move { Ok(self.call_unary(request).await.unwrap_or_else(Status::into_http)) },
+        )
     }
 }
 
@@ -113,7 +145,7 @@ impl HttpRouter {
 impl Handler for HttpRouter {
     const HTTP1: bool = true;
 
-    fn handle(&self, request: Request<Incoming>) -> Answer {
+    fn handle(self: Arc<Self>, request: Request<Incoming>) -> Answer {
         let refuse = |status, text: String| Box::pin(ready(Ok(text_response(status, text))));
         if request.uri().path() != FORWARD_AUTH_PATH {
             return refuse(

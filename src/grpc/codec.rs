@@ -20,7 +20,7 @@ use crate::{
 };
 
 /// tonic would allocate 8 KiB twice for each call, and a decision is under a hundred bytes.
-fn buffers() -> BufferSettings {
+pub fn buffers() -> BufferSettings {
     BufferSettings::new(512, 32 * 1024)
 }
 
@@ -84,7 +84,7 @@ fn bounded_list<U: 'static>() -> Option<(&'static str, &'static [u32], usize)> {
 }
 
 /// Counts the items at `path`, up to just past `limit`. Decoding reports malformed input.
-fn count(mut message: &[u8], path: &[u32], limit: usize) -> usize {
+pub fn count(mut message: &[u8], path: &[u32], limit: usize) -> usize {
     let [field, inner @ ..] = path else { return 1 };
     let mut items = 0;
     while items <= limit

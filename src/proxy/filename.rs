@@ -1,82 +1,118 @@
-//! From the name of a wheel or an sdist to the projects that it could belong to.
+//! From the name of a package file to the projects that it could belong to.
 
-use super::{Unrecognised, is_word, project, require};
+use super::{
+    Unrecognised, project, pypiserver, require,
+    version::{after_digits, halves, splits, starts_with_digit},
+};
 use crate::limits::NAME_BYTES;
 
 const SDIST_ENDINGS: [&str; 5] = [".tar.gz", ".zip", ".tar.bz2", ".tar.xz", ".tgz"];
-const NOT_A_DISTRIBUTION: &str = "the file is not named as a wheel or an sdist is";
+const NOT_A_PACKAGE: Unrecognised = Unrecognised("the file is not named like a Python package");
 
-/// Like [`owners`], but also for the metadata and the signature that lie beside a file.
-pub fn owners_of_download(filename: &str) -> Result<Vec<String>, Unrecognised> {
-    let beside = filename.strip_suffix(".metadata").or_else(|| filename.strip_suffix(".asc"));
-    owners(beside.unwrap_or(filename))
+/// The projects that a request could concern. Names are normalised, sorted and distinct.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Candidates {
+    /// The requester needs the right on each of these. Never empty.
+    pub likely: Vec<String>,
+    /// Names that contain a dotted version, such as `a-1-0` for `a-1.0-1.tar.gz`. Each counts only
+    /// if a rule names it.
+    pub unlikely: Vec<String>,
 }
 
-/// Normalised, sorted and never empty.
-pub fn owners(filename: &str) -> Result<Vec<String>, Unrecognised> {
-    require(filename.len() <= NAME_BYTES && is_word(filename, "-_.+!"), NOT_A_DISTRIBUTION)?;
-    if let Some(stem) = filename.strip_suffix(".whl") {
-        return Ok(vec![wheel_owner(stem)?]);
+impl Candidates {
+    pub fn only(project: String) -> Self {
+        Self { likely: vec![project], unlikely: Vec::new() }
     }
-    let stem = SDIST_ENDINGS.iter().find_map(|ending| filename.strip_suffix(ending));
-    sdist_owners(stem.ok_or(Unrecognised(NOT_A_DISTRIBUTION))?)
+
+    /// For a request that names the project too. `None` if `project` is not a candidate.
+    pub fn claimed_by(mut self, project: String) -> Option<Self> {
+        if self.likely.contains(&project) {
+            return Some(self);
+        }
+        self.unlikely.remove(self.unlikely.binary_search(&project).ok()?);
+        self.likely.push(project);
+        self.likely.sort();
+        Some(self)
+    }
+
+    /// Leaves out what is not a valid name, such as `a-1.0+b`.
+    fn from_names(likely: Vec<&str>, unlikely: Vec<&str>) -> Result<Self, Unrecognised> {
+        let [likely, mut unlikely] = [likely, unlikely].map(|names| {
+            let mut projects: Vec<_> = names.into_iter().flat_map(project).collect();
+            projects.sort();
+            projects.dedup();
+            projects
+        });
+        unlikely.retain(|name| !likely.contains(name));
+        if likely.is_empty() { Err(NOT_A_PACKAGE) } else { Ok(Self { likely, unlikely }) }
+    }
 }
 
-/// Whether PyPICloud, left to guess the project from the file's name, is sure to pick an owner.
+/// Like [`owners`], but also for the metadata and the signature that are served beside a file.
+pub fn owners_of_download(filename: &str) -> Result<Candidates, Unrecognised> {
+    let package = filename.strip_suffix(".metadata").or_else(|| filename.strip_suffix(".asc"));
+    let Some(package) = package else { return owners(filename) };
+    let (mut likely, unlikely) = readings(package)?;
+    // pypiserver may list the companion file as a package in its own right.
+    likely.extend(pypiserver::project_of(filename));
+    Candidates::from_names(likely, unlikely)
+}
+
+/// Always includes the project under which pypiserver lists the file.
+pub fn owners(filename: &str) -> Result<Candidates, Unrecognised> {
+    let (likely, unlikely) = readings(filename)?;
+    Candidates::from_names(likely, unlikely)
+}
+
+/// Whether PyPICloud, left to guess the project from the file's name, is sure to pick a candidate.
 /// In an sdist's name it may stop early: at `-py3`, at `.2`, or at a doubled separator.
 pub fn is_safe_to_guess(filename: &str) -> bool {
-    let name = splits(filename).next().map_or(filename, |(name, _)| name);
     let is_odd = |part: &str| part.is_empty() || starts_with_digit(part);
-    filename.ends_with(".whl")
-        || !(name.split(['-', '.']).skip(1).any(is_odd)
-            || name.split("-py").skip(1).any(starts_with_digit))
-}
-
-/// A wheel's name escapes the dashes of its project, so it has one reading.
-fn wheel_owner(stem: &str) -> Result<String, Unrecognised> {
-    let parts: Vec<_> = stem.split('-').collect();
-    require(!parts.contains(&""), NOT_A_DISTRIBUTION)?;
-    match parts[..] {
-        [name, version, _, _, _] if starts_with_digit(version) => project(name),
-        [name, version, build, _, _, _] if [version, build].into_iter().all(starts_with_digit) => {
-            project(name)
-        }
-        _ => Err(Unrecognised(NOT_A_DISTRIBUTION)),
-    }
-}
-
-/// The version may begin at any dash that a digit follows: `a-2b-1.0` is `a`'s or `a-2b`'s.
-fn sdist_owners(stem: &str) -> Result<Vec<String>, Unrecognised> {
-    // pypiserver drops everything from `-py3.1` on, and then reads what is left.
-    let is_python = |rest: &str| matches!(rest.as_bytes(), [b'2' | b'3', b'.', b'0'..=b'9', ..]);
-    require(!stem.to_ascii_lowercase().split("-py").skip(1).any(is_python), NOT_A_DISTRIBUTION)?;
-
-    let mut names = splits(stem).map(|(name, _)| name);
-    let mut owners = vec![project(names.next().ok_or(Unrecognised(NOT_A_DISTRIBUTION))?)?];
-    // A reading such as `a-1.0+b` is no project's name.
-    owners.extend(names.chain([as_pypiserver_reads(stem)]).flat_map(project));
-    owners.sort();
-    owners.dedup();
-    Ok(owners)
-}
-
-/// The project on whose page pypiserver lists an sdist.
-fn as_pypiserver_reads(stem: &str) -> &str {
-    if stem.matches('-').count() == 1 || !stem.contains('.') {
-        return stem.rsplit_once('-').map_or(stem, |(name, _)| name);
-    }
-    let goes_on = |(_, version): &(&str, &str)| {
-        version.trim_start_matches(|c: char| c.is_ascii_digit()).starts_with(|c| c != '-')
+    let is_plain = |name: &str| {
+        !name.split(['-', '.']).skip(1).any(is_odd)
+            && !name.split("-py").skip(1).any(starts_with_digit)
     };
-    splits(stem).find(goes_on).map_or(stem, |(name, _)| name)
+    standard_wheel_project(filename).is_some()
+        || SDIST_ENDINGS.iter().any(|ending| filename.ends_with(ending))
+            && splits(filename).next().is_some_and(|(name, _)| is_plain(name))
 }
 
-/// The text before and after each dash that a digit follows.
-fn splits(stem: &str) -> impl Iterator<Item = (&str, &str)> {
-    let halves = stem.match_indices('-').map(|(at, _)| (&stem[..at], &stem[at + 1..]));
-    halves.filter(|(_, version)| starts_with_digit(version))
+/// The likely and the unlikely names, as the file spells them.
+fn readings(filename: &str) -> Result<(Vec<&str>, Vec<&str>), Unrecognised> {
+    require(filename.len() <= NAME_BYTES, "the file's name is too long")?;
+    require(pypiserver::can_predict(filename), "the file's name has a look-alike character")?;
+    if let Some(name) = standard_wheel_project(filename) {
+        return Ok((vec![name], Vec::new()));
+    }
+    let (mut likely, mut unlikely) = (Vec::from_iter(pypiserver::project_of(filename)), Vec::new());
+    if likely.is_empty() {
+        return Ok((likely, unlikely));
+    }
+    // The version may begin at any dash that a digit follows: `a-2b-1.0` is `a`'s or `a-2b`'s.
+    let mut is_past_version = false;
+    for (name, rest) in splits(filename) {
+        if is_past_version { &mut unlikely } else { &mut likely }.push(name);
+        is_past_version |= starts_with_dotted_version(rest);
+    }
+    // pip reads `a-b-v1.0` as a version of `a-b`, although pypiserver does not.
+    if splits(filename).next().is_none() {
+        let is_version = |rest: &str| rest.strip_prefix(['v', 'V']).is_some_and(starts_with_digit);
+        likely.extend(halves(filename).filter(|(_, rest)| is_version(rest)).last().map(|h| h.0));
+    }
+    Ok((likely, unlikely))
 }
 
-fn starts_with_digit(text: &str) -> bool {
-    text.starts_with(|c: char| c.is_ascii_digit())
+/// A standard wheel's name escapes the dashes of its project, so it has one reading.
+fn standard_wheel_project(filename: &str) -> Option<&str> {
+    let parts: Vec<_> = filename.strip_suffix(".whl")?.split('-').collect();
+    let is_standard = match parts[..] {
+        [_, version, _, _, _] => starts_with_digit(version),
+        [_, version, build, _, _, _] => starts_with_digit(version) && starts_with_digit(build),
+        _ => false,
+    };
+    parts.first().copied().filter(|_| is_standard && !parts.contains(&""))
+}
+
+fn starts_with_dotted_version(text: &str) -> bool {
+    after_digits(text).strip_prefix('.').is_some_and(starts_with_digit)
 }

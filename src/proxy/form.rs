@@ -65,7 +65,8 @@ impl<'a> Form<'a> {
             ":action" => set_once(&mut self.action, value()),
             "name" => set_once(&mut self.name, value()),
             "version" => set_once(&mut self.version, value()),
-            "content" | "gpg_signature" => Err(Unrecognised("a file in the form has no name")),
+            // pdm sends `gpg_signature` as two text fields too, but the servers ignore those.
+            "content" => Err(Unrecognised("a file in the form has no name")),
             "_method" => Err(Unrecognised("a field overrides the method")),
             _ => Ok(()),
         }

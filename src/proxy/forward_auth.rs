@@ -1,4 +1,4 @@
-//! `/forward-auth`, for nginx, Traefik and Caddy.
+//! `/forward-auth`, for nginx, ingress-nginx, Traefik and Caddy.
 
 use std::sync::Arc;
 
@@ -7,10 +7,10 @@ use http::{HeaderMap, HeaderValue, Response, StatusCode, header};
 use super::{
     Gate, Request, Unrecognised,
     gate::{Answer, CHALLENGE},
-    request::USER_HEADER,
+    request::{Body, USER_HEADER},
     require,
 };
-use crate::telemetry::Latency;
+use crate::{config::proxy::HeaderSet, telemetry::Latency};
 
 pub struct ForwardAuth {
     gate: Arc<Gate>,
@@ -25,30 +25,68 @@ impl ForwardAuth {
     /// Never reads a body: nginx announces the client's, and does not send it.
     pub async fn answer(&self, headers: &HeaderMap) -> Response<String> {
         let _timer = self.latency.start();
-        response(match request(headers) {
+        response(match request(headers, self.gate.settings.headers) {
             Ok(request) => self.gate.answer(&request).await,
             Err(why) => why.into(),
         })
     }
 }
 
-/// A proxy sets one pair of headers, and passes on the other pair if the client sends it.
-fn request(headers: &HeaderMap) -> Result<Request<'_>, Unrecognised> {
-    let pairs =
-        [["x-original-method", "x-original-uri"], ["x-forwarded-method", "x-forwarded-uri"]];
-    let text = |name: &str| headers.get(name)?.to_str().ok();
-    let whole = pairs.iter().find_map(|[method, target]| text(method).zip(text(target)));
-    let (method, target) = whole.ok_or(Unrecognised(
-        "the proxy must send X-Original-Method and X-Original-URI, or X-Forwarded-Method and \
-         X-Forwarded-Uri",
+/// A proxy overwrites one set of headers, and passes on whatever its client sends in the others.
+/// Unless the settings say which set that is, all that are present must agree.
+fn request(headers: &HeaderMap, trusted: Option<HeaderSet>) -> Result<Request<'_>, Unrecognised> {
+    let sets = trusted.as_ref().map_or(&HeaderSet::ALL[..], std::slice::from_ref);
+    let (mut method, mut target, mut has_whole_set) = (None, None, false);
+    for set in sets {
+        let (method_header, target_header) = header_names(*set);
+        for value in headers.get_all(method_header) {
+            agree(&mut method, text(value)?)?;
+        }
+        for value in headers.get_all(target_header) {
+            let value = text(value)?;
+            agree(
+                &mut target,
+                if *set == HeaderSet::OriginalUrl { url_target(value)? } else { value },
+            )?;
+        }
+        has_whole_set |= headers.contains_key(method_header) && headers.contains_key(target_header);
+    }
+    let (method, target) = method.zip(target).filter(|_| has_whole_set).ok_or(Unrecognised(
+        "the proxy did not send the request's method and URL; see pkgauth.proxy.headers",
     ))?;
-    let says = |name: &str, expected: &str| headers.get_all(name).iter().all(|v| v == expected);
-    require(
-        pairs.iter().all(|names| says(names[0], method) && says(names[1], target)),
-        "the X-Original and X-Forwarded headers disagree",
-    )?;
     let headers = headers.iter().map(|(name, value)| (name.as_str(), value.as_bytes())).collect();
-    Ok(Request { method, target, headers, body: None })
+    Ok(Request { method, target, headers, body: Body::Unseen })
+}
+
+/// The headers for the method and for the URL.
+fn header_names(set: HeaderSet) -> (&'static str, &'static str) {
+    match set {
+        HeaderSet::OriginalUri => ("x-original-method", "x-original-uri"),
+        HeaderSet::OriginalUrl => ("x-original-method", "x-original-url"),
+        HeaderSet::ForwardedUri => ("x-forwarded-method", "x-forwarded-uri"),
+    }
+}
+
+fn text(value: &HeaderValue) -> Result<&str, Unrecognised> {
+    value.to_str().map_err(|_| Unrecognised("the request's method or URL is not ASCII"))
+}
+
+fn agree<'a>(known: &mut Option<&'a str>, value: &'a str) -> Result<(), Unrecognised> {
+    require(
+        *known.get_or_insert(value) == value,
+        "the X-Original and X-Forwarded headers disagree; see pkgauth.proxy.headers",
+    )
+}
+
+/// The raw path and query of a full URL. Its host is the client's `Host` header, in which a `?` or
+/// `#` could move the start of the path.
+fn url_target(url: &str) -> Result<&str, Unrecognised> {
+    let rest = url.strip_prefix("https://").or_else(|| url.strip_prefix("http://"));
+    let is_host = |c: char| c.is_ascii_alphanumeric() || "-._:[]".contains(c);
+    let target = rest.map(|rest| rest.trim_start_matches(is_host));
+    target
+        .filter(|target| target.starts_with('/'))
+        .ok_or(Unrecognised("X-Original-URL is not a plain URL"))
 }
 
 fn response(answer: Answer) -> Response<String> {

@@ -11,7 +11,8 @@ use tokio::{
 use tonic::{Code, Status};
 
 use super::{
-    Request, Unrecognised,
+    Body, Request, Unrecognised,
+    filename::Candidates,
     need::{self, Need},
 };
 use crate::{
@@ -96,7 +97,7 @@ impl Gate {
             return Answer::refuse(StatusCode::SERVICE_UNAVAILABLE, why);
         }
         let read = || need::of(request, &self.settings.prefix);
-        let is_slow = request.body.is_some_and(|body| body.len() > QUICK_BODY_BYTES)
+        let is_slow = matches!(request.body, Body::Whole(body) if body.len() > QUICK_BODY_BYTES)
             && Handle::current().runtime_flavor() == RuntimeFlavor::MultiThread;
         match if is_slow { block_in_place(read) } else { read() } {
             Ok(need) => self.decide(need, request.credentials()).await.unwrap_or_else(Answer::from),
@@ -108,7 +109,11 @@ impl Gate {
         let session = self.service.session(&credentials).await?;
         let is_anonymous = matches!(credentials, Credentials::Anonymous);
         let denial = match (need, self.settings.root_index) {
-            (Need::Each(action, projects), _) => deny_any(&session, action, &projects).await?,
+            (Need::Each(action, projects), _) => deny_any(&session, action, projects).await?,
+            (Need::MayUpload, _) if session.identity().is_some() => None,
+            (Need::MayUpload, _) => {
+                session.denial_on_every_package(Action::Write).map(|_| Answer::log_in())
+            }
             (Need::Every(actions), _) => deny_every(&session, actions),
             (Need::RootIndex, RootIndex::Restricted) => deny_every(&session, &[Action::Read]),
             (Need::RootIndex, RootIndex::Everyone) if is_anonymous => None,
@@ -122,9 +127,10 @@ impl Gate {
 async fn deny_any(
     session: &Session<'_>,
     action: Action,
-    projects: &[String],
+    candidates: Candidates,
 ) -> Result<Option<Answer>, Error> {
-    for project in projects {
+    let projects = projects_to_check(session, candidates).await?;
+    for project in &projects {
         let reason = session.check(project, action, false).await?.reason;
         if !reason.allows() {
             let (action, shared) = (action.as_str(), projects.len() > 1);
@@ -134,6 +140,27 @@ async fn deny_any(
         }
     }
     Ok(None)
+}
+
+/// The likely projects, and each unlikely one that a rule names.
+async fn projects_to_check(
+    session: &Session<'_>,
+    candidates: Candidates,
+) -> Result<Vec<String>, Error> {
+    let Candidates { mut likely, unlikely } = candidates;
+    let mut named = Vec::new();
+    for project in unlikely {
+        let Some(pattern) = session.governing_pattern(&project).await? else { continue };
+        // `acme-*` covers `acme-1-0`, but is no sign that such a project exists.
+        let is_general = pattern.strip_suffix('*').is_some_and(|namespace| {
+            likely.iter().any(|name| format!("{name}-").starts_with(namespace))
+        });
+        if !is_general {
+            named.push(project);
+        }
+    }
+    likely.append(&mut named);
+    Ok(likely)
 }
 
 fn deny_every(session: &Session<'_>, actions: &[Action]) -> Option<Answer> {

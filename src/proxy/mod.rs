@@ -10,13 +10,15 @@ pub mod form;
 mod forward_auth;
 mod gate;
 pub mod need;
+mod pypiserver;
 mod request;
 pub mod route;
+mod version;
 
-pub use envoy::{EnvoyServer, envoy_server};
+pub use envoy::Envoy;
 pub use forward_auth::ForwardAuth;
 pub use gate::Gate;
-pub use request::Request;
+pub use request::{Body, Request};
 
 use crate::policy::Naming;
 

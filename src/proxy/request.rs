@@ -19,8 +19,16 @@ pub struct Request<'a> {
     /// The path and query, undecoded.
     pub target: &'a str,
     pub headers: Vec<(&'a str, &'a [u8])>,
-    /// `None` if the proxy sent none of it, or says that it sent only a part.
-    pub body: Option<&'a [u8]>,
+    pub body: Body<'a>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Body<'a> {
+    /// The proxy did not send it, or sent only a part.
+    Unseen,
+    /// Not read yet. If this request passes, the proxy asks again with the body.
+    Deferred,
+    Whole(&'a [u8]),
 }
 
 impl<'a> Request<'a> {
@@ -41,15 +49,19 @@ impl<'a> Request<'a> {
 
     pub(super) fn check_headers(&self) -> Result<(), Unrecognised> {
         for (name, _) in &self.headers {
-            let among = |names: &[&str]| names.iter().any(|known| same_in_wsgi(name, known));
-            require(!among(&OVERRIDES), "a header overrides the method or the path")?;
-            require(!(name.contains('_') && among(&RELIED_ON)), "a header has '_' for '-'")?;
+            let is_override = OVERRIDES.iter().any(|known| same_to_server(name, known));
+            require(!is_override, "a header overrides the method or the path")?;
+            let is_alias =
+                |known: &&str| same_to_server(name, known) && !name.eq_ignore_ascii_case(known);
+            require(!RELIED_ON.iter().any(is_alias), "a header has another character for '-'")?;
         }
         Ok(())
     }
 }
 
-fn same_in_wsgi(name: &str, known: &str) -> bool {
-    let fold = |byte: u8| if byte == b'_' { b'-' } else { byte.to_ascii_lowercase() };
+/// WSGI servers read `_` in a header's name as `-`, and CGI servers read any punctuation so.
+fn same_to_server(name: &str, known: &str) -> bool {
+    let fold =
+        |byte: u8| if byte.is_ascii_alphanumeric() { byte.to_ascii_lowercase() } else { b'-' };
     name.len() == known.len() && name.bytes().map(fold).eq(known.bytes())
 }

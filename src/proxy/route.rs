@@ -6,9 +6,18 @@ use std::borrow::Cow;
 
 use percent_encoding::percent_decode_str;
 
-use super::{Unrecognised, filename, is_word, project, require};
+use super::{
+    Unrecognised,
+    filename::{self, Candidates},
+    is_word, project, require,
+};
 
 const UNKNOWN: &str = "the method and path are not those of a package index";
+const UNUSUAL_SEGMENT: &str =
+    "the path has an empty, dotted or escaped segment, or an unusual character";
+/// Pages of PyPICloud and dumb-pypi, which look like `/PROJECT/`.
+const SERVER_PAGES: [&str; 8] =
+    ["acct", "admin", "api", "changelog", "health", "login", "logout", "static"];
 
 /// Projects are normalised.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -17,8 +26,8 @@ pub enum Route {
     RootIndex,
     /// The files or summaries of all projects.
     Catalogue,
-    Read(Vec<String>),
-    Delete(Vec<String>),
+    Read(Candidates),
+    Delete(Candidates),
     /// A form, which names its package in the body.
     Post(Endpoint),
 }
@@ -30,7 +39,7 @@ pub enum Endpoint {
     /// PyPICloud's `/simple/` and `/pypi/`.
     Index,
     /// PyPICloud's `/api/package/PROJECT/FILE`, with a file that could be that project's.
-    File(String),
+    File { filename: String, projects: Candidates },
 }
 
 /// `target` is the path and query as the client sent them.
@@ -41,6 +50,9 @@ pub fn read(method: &str, target: &str, prefix: &str) -> Result<Route, Unrecogni
     let path = path.strip_prefix(prefix).filter(|path| path.is_empty() || path.starts_with('/'));
     let path = path.ok_or(Unrecognised("the path is outside pkgauth.proxy.prefix"))?;
     let is_folder = path.ends_with('/');
+    // Below this, folders and files have whatever names the server's operator gave them.
+    let is_stored_file = path.starts_with("/packages/");
+    let decode = if is_stored_file { decode_stored_name } else { decode_word };
     let segments = path.strip_suffix('/').unwrap_or(path).split('/').skip(1).map(decode);
     let segments = segments.collect::<Result<Vec<_>, _>>()?;
     let segments: Vec<&str> = segments.iter().map(|segment| &**segment).collect();
@@ -54,8 +66,8 @@ pub fn read(method: &str, target: &str, prefix: &str) -> Result<Route, Unrecogni
         ("POST", [], _) => Ok(Route::Post(Endpoint::Root)),
         ("POST", ["simple" | "pypi"], _) => Ok(Route::Post(Endpoint::Index)),
         ("POST", ["api", "package", name, file], false) => {
-            file_of(name, file)?;
-            Ok(Route::Post(Endpoint::File((*file).into())))
+            let projects = file_of(name, file)?;
+            Ok(Route::Post(Endpoint::File { filename: (*file).into(), projects }))
         }
         ("DELETE", ["api", "package", name, file], false) => file_of(name, file).map(Route::Delete),
         _ => Err(Unrecognised(UNKNOWN)),
@@ -63,16 +75,22 @@ pub fn read(method: &str, target: &str, prefix: &str) -> Result<Route, Unrecogni
 }
 
 fn get(segments: &[&str], is_folder: bool) -> Result<Route, Unrecognised> {
-    let page = |name| Ok(Route::Read(vec![project(name)?]));
+    let page = |name| Ok(Route::Read(Candidates::only(project(name)?)));
     match (segments, is_folder) {
         ([] | ["simple" | "pypi"], _) | (["simple", "index.html"], false) => Ok(Route::RootIndex),
         (["packages"] | ["api", "package"], _) => Ok(Route::Catalogue),
         (["packages", .., file], false) => filename::owners_of_download(file).map(Route::Read),
         // The JSON of `pypi` to pypiserver, and the page of `json` to PyPICloud.
-        (["pypi", "json"], false) => Ok(Route::Read(vec!["json".into(), "pypi".into()])),
+        (["pypi", "json"], false) => {
+            let likely = vec!["json".into(), "pypi".into()];
+            Ok(Route::Read(Candidates { likely, unlikely: Vec::new() }))
+        }
         // In a static tree this is a file, such as `index.json`, and no project's page.
-        (["simple" | "pypi", name], false) if name.contains('.') => Err(Unrecognised(UNKNOWN)),
-        (["simple" | "pypi", name] | ["api", "package", name], _)
+        (["simple" | "pypi", name] | [name], false) if name.contains('.') => {
+            Err(Unrecognised(UNKNOWN))
+        }
+        ([name], _) if SERVER_PAGES.contains(name) => Err(Unrecognised(UNKNOWN)),
+        (["simple" | "pypi", name] | ["api", "package", name] | [name], _)
         | (["simple" | "pypi", name, "json"], _)
         | (["simple", name, "index.html"] | [name, "json"], false) => page(name),
         (["simple", name, file] | ["api", "package", name, file], false) => {
@@ -83,21 +101,40 @@ fn get(segments: &[&str], is_folder: bool) -> Result<Route, Unrecognised> {
 }
 
 /// PyPICloud finds a file by its name alone, whichever project the URL names.
-fn file_of(name: &str, file: &str) -> Result<Vec<String>, Unrecognised> {
-    let owners = filename::owners_of_download(file)?;
-    require(owners.contains(&project(name)?), "the file is not that project's")?;
-    Ok(owners)
+fn file_of(name: &str, file: &str) -> Result<Candidates, Unrecognised> {
+    let projects = filename::owners_of_download(file)?.claimed_by(project(name)?);
+    projects.ok_or(Unrecognised("the file is not that project's"))
 }
 
-/// Clients escape the `+` and `!` of a version. No other escape has an honest use.
-fn decode(segment: &str) -> Result<Cow<'_, str>, Unrecognised> {
-    let is_honest = |escape: &str| matches!(escape.get(..2), Some("2B" | "2b" | "21"));
-    let decoded = percent_decode_str(segment).decode_utf8_lossy();
+/// Accepts any name, unless it would change the path when it is decoded once or twice.
+fn decode_stored_name(segment: &str) -> Result<Cow<'_, str>, Unrecognised> {
+    let decoded = percent_decode_str(segment).decode_utf8();
+    let decoded = decoded.map_err(|_| Unrecognised("the path is not UTF-8"))?;
+    // No client escapes these, and a proxy's own rules might not recognise them escaped.
+    let needs_no_escape = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
+    let changes_path = |c: char| c.is_control() || "/\\?#;".contains(c);
     require(
-        segment.split('%').skip(1).all(is_honest)
-            && is_word(&decoded, "-_.+!")
-            && !decoded.starts_with('.'),
-        "the path has an empty, dotted or escaped segment, or an unusual character",
+        !decoded.is_empty()
+            && !decoded.starts_with('.')
+            && !decoded.contains(changes_path)
+            && !escaped_bytes(segment).any(needs_no_escape)
+            && escaped_bytes(&decoded).next().is_none(),
+        UNUSUAL_SEGMENT,
     )?;
+    Ok(decoded)
+}
+
+/// The byte that each `%XX` stands for.
+fn escaped_bytes(text: &str) -> impl Iterator<Item = u8> {
+    text.split('%').skip(1).filter_map(|rest| {
+        let mut byte = [0];
+        hex::decode_to_slice(rest.get(..2)?, &mut byte).ok().map(|()| byte[0])
+    })
+}
+
+/// Clients escape the `+` and `!` of a version, and nothing else.
+fn decode_word(segment: &str) -> Result<Cow<'_, str>, Unrecognised> {
+    let decoded = decode_stored_name(segment)?;
+    require(is_word(&decoded, "-_.+!"), UNUSUAL_SEGMENT)?;
     Ok(decoded)
 }

@@ -3,10 +3,12 @@
 use proptest::{prelude::*, test_runner::RngSeed};
 
 use super::{
-    Request, filename,
+    Request,
+    filename::{self, Candidates},
     form::Form,
     need::{self, Need},
     project,
+    request::Body,
     route::{self, Route},
 };
 use crate::policy::Action::{self, Delete, Read, Write};
@@ -15,12 +17,14 @@ const MULTIPART: &str = "multipart/form-data; boundary=B";
 const URLENCODED: &str = "application/x-www-form-urlencoded";
 
 fn each(action: Action, projects: &[&str]) -> Option<Need> {
-    Some(Need::Each(action, projects.iter().map(|name| (*name).into()).collect()))
+    let likely = projects.iter().map(|name| (*name).into()).collect();
+    Some(Need::Each(action, Candidates { likely, unlikely: Vec::new() }))
 }
 
 fn ask(method: &str, target: &str, headers: &[(&str, &str)], body: Option<&str>) -> Option<Need> {
     let headers = headers.iter().map(|(name, value)| (*name, value.as_bytes())).collect();
-    need::of(&Request { method, target, headers, body: body.map(str::as_bytes) }, "").ok()
+    let body = body.map_or(Body::Unseen, |body| Body::Whole(body.as_bytes()));
+    need::of(&Request { method, target, headers, body }, "").ok()
 }
 
 fn get(target: &str) -> Option<Need> {
@@ -54,6 +58,9 @@ fn every_layouts_pages_and_files_need_read() {
         "/pypi/my-lib/json",
         "/pypi/my-lib/",
         "/my-lib/json",
+        "/my-lib/",
+        "/My_Lib",
+        "/packages/Team%20A/caf%C3%A9%20(100%25),%20v2/my_lib-1.0%20(1).tar.gz",
         "/api/package/my-lib/",
         "/api/package/my-lib/my-lib-1.0.zip",
         "/simple/my-lib/my_lib-1.0.tar.gz.asc",
@@ -104,7 +111,17 @@ fn a_path_that_servers_could_read_differently_is_unrecognised() {
         "/packages/json",
         "/admin/",
         "/login",
-        "/a/",
+        "/health",
+        "/packages.json",
+        "/packages/%2e%2e/a-1.zip",
+        "/packages/b%2Fc/a-1.zip",
+        "/packages/b%5Cc/a-1.zip",
+        "/packages/b%252Fc/a-1.zip",
+        "/packages/b-1.zip%3F/a-1.zip",
+        "/packages/b-1.zip;/a-1.zip",
+        "/packages/b%00/a-1.zip",
+        "/packages/%C0%AF/a-1.zip",
+        "/packages/%E2%84%AA-1-2.zip",
     ] {
         assert_eq!(get(target), None, "{target}");
     }
@@ -116,7 +133,7 @@ fn a_path_that_servers_could_read_differently_is_unrecognised() {
 #[test]
 fn the_prefix_matches_whole_segments() {
     let read = |target| route::read("GET", target, "/py/index").ok();
-    assert_eq!(read("/py/index/simple/a/"), Some(Route::Read(vec!["a".into()])));
+    assert_eq!(read("/py/index/simple/a/"), Some(Route::Read(Candidates::only("a".into()))));
     assert_eq!(read("/py/index"), Some(Route::RootIndex));
     for target in ["/simple/a/", "/py/indexsimple/a/", "/py/index/../simple/a/", "/py/"] {
         assert_eq!(read(target), None, "{target}");
@@ -132,26 +149,41 @@ fn a_file_belongs_to_every_project_that_could_have_named_it() {
         ("a_2fa-1.0.tar.gz", "a-2fa"),
         ("a-1.0-1-py3-none-any.whl", "a"),
         ("a-2fa-1.0.tar.gz", "a a-2fa"),
-        ("a-1.0-1.tar.gz", "a a-1-0"),
+        ("a-1.0-1.tar.gz", "a (a-1-0)"),
+        ("a-2fa-1.0-1.tar.gz", "a a-2fa (a-2fa-1-0)"),
+        ("a-b-v1.2.tar.gz", "a-b a-b-v1-2"),
         // pypiserver's own readings.
         ("a-1-b.tar.gz", "a a-1"),
         ("a.b-c-2.tar.gz", "a-b-c a-b-c-2"),
-        // Not names of distributions.
-        ("a-b-py3.1-1.0.tar.gz", ""),
-        ("a-b-1.0-py3-none-any.whl", ""),
+        ("a-v1.2.3.tar.gz", "a"),
+        ("a-1.0-py2.7.egg", "a"),
+        ("a-1.0.win32-py2.7.exe", "a"),
+        ("a-b-py3.1-1.0.tar.gz", "a a-b-py3-1"),
+        ("a-b-1.0-py3-none-any.whl", "a-b"),
+        ("a-b.TAR.GZ", "a"),
+        // Not names of packages.
         ("a-1.0-py3-none.whl", ""),
-        ("a-b.tar.gz", ""),
         ("-1.0.tar.gz", ""),
         ("a-1.0.exe", ""),
         ("a-1.0.tar.gz.metadata", ""),
     ] {
-        assert_eq!(filename::owners(file).unwrap_or_default().join(" "), expected, "{file}");
+        let names = filename::owners(file).map(|Candidates { likely, unlikely }| {
+            likely.into_iter().chain(unlikely.iter().map(|name| format!("({name})"))).collect()
+        });
+        assert_eq!(names.unwrap_or(Vec::new()).join(" "), expected, "{file}");
     }
 }
 
 #[test]
 fn headers_that_redirect_a_server_are_unrecognised() {
-    for name in ["X-Vhm-Root", "x_vhm_root", "SCRIPT_NAME", "x_pkgauth_user", "Content_Type"] {
+    for name in [
+        "X-Vhm-Root",
+        "x_vhm_root",
+        "SCRIPT_NAME",
+        "x_pkgauth_user",
+        "X.Pkgauth.User",
+        "Content_Type",
+    ] {
         assert_eq!(ask("GET", "/simple/a/", &[(name, "x")], None), None, "{name}");
     }
 }
@@ -175,6 +207,27 @@ fn an_upload_needs_a_version_where_pypicloud_would_guess_another_project() {
         assert!(post("/", &parts).is_some(), "{name}");
         assert_eq!(post("/", &parts[..2]), None, "{name}");
     }
+}
+
+#[test]
+fn an_unlikely_project_counts_when_the_request_names_it() {
+    let both = ["a", "a-1-0"];
+    assert_eq!(get("/api/package/a-1.0/a-1.0-1.zip"), each(Read, &both));
+    let content = file("a-1.0-1.zip");
+    assert_eq!(post("/", &[&field("name", "a-1.0"), &content]), each(Write, &both));
+    let parts = [&*field("name", "a"), &content];
+    assert_eq!(post("/api/package/a-1.0/a-1.0-1.zip", &parts), each(Write, &both));
+}
+
+#[test]
+fn a_deferred_body_defers_only_the_check_of_a_form() {
+    let ask = |method, target| {
+        need::of(&Request { method, target, headers: Vec::new(), body: Body::Deferred }, "").ok()
+    };
+    assert_eq!(ask("POST", "/"), Some(Need::MayUpload));
+    assert_eq!(ask("GET", "/simple/a/"), each(Read, &["a"]));
+    assert_eq!(ask("DELETE", "/api/package/a/a-1.zip"), each(Delete, &["a"]));
+    assert_eq!(ask("POST", "/admin/"), None);
 }
 
 #[test]
@@ -229,13 +282,14 @@ proptest! {
         let name = project(&name).unwrap();
         for ending in [".tar.gz", "-py3-none-any.whl", "-1-cp312-abi3-win_amd64.whl"] {
             let file = format!("{}-{version}{ending}", name.replace('-', "_"));
-            prop_assert_eq!(filename::owners(&file), Ok(vec![name.clone()]));
+            prop_assert_eq!(filename::owners(&file), Ok(Candidates::only(name.clone())));
         }
     }
 
     #[test]
     fn an_sdists_true_project_is_among_its_owners(name in NAME, version in VERSION) {
         let owners = filename::owners(&format!("{name}-{version}.tar.gz")).unwrap();
+        let owners = [owners.likely, owners.unlikely].concat();
         prop_assert!(owners.contains(&project(&name).unwrap()));
         let has_dash_digit = name.split('-').skip(1).any(|part| part.as_bytes()[0].is_ascii_digit());
         prop_assert_eq!(owners.len() > 1, has_dash_digit);
@@ -250,14 +304,14 @@ proptest! {
             let path = path.split('?').next().unwrap();
             let tricks = ["//", "/.", "%2e", "%2E", "%2f", "%2F", "\\", ";"];
             prop_assert!(path.is_ascii() && !tricks.iter().any(|trick| path.contains(trick)));
-            prop_assert_ne!(route, Route::Read(vec![]));
+            prop_assert!(!matches!(route, Route::Read(projects) if projects.likely.is_empty()), "no project");
         }
     }
 
     #[test]
     fn neither_a_query_nor_a_prefix_changes_a_read(name in NAME, query in "[!$-~]{0,20}") {
         let route = route::read("GET", &format!("/x/simple/{name}/?{query}"), "/x");
-        prop_assert_eq!(route, Ok(Route::Read(vec![project(&name).unwrap()])));
+        prop_assert_eq!(route, Ok(Route::Read(Candidates::only(project(&name).unwrap()))));
     }
 
     #[test]

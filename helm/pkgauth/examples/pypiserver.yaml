@@ -56,12 +56,18 @@ server:
           - name: index
             address:
               socket_address: { address: 0.0.0.0, port_value: 8080 }
+            per_connection_buffer_limit_bytes: 65536
             filter_chains:
               - filters:
                   - name: envoy.filters.network.http_connection_manager
                     typed_config:
                       "@type": type.googleapis.com/envoy.extensions.filters.network.http_connection_manager.v3.HttpConnectionManager
                       stat_prefix: index
+                      http_protocol_options: { accept_http_10: true }
+                      http2_protocol_options:
+                        max_concurrent_streams: 100
+                        initial_stream_window_size: 262144
+                        initial_connection_window_size: 1048576
                       common_http_protocol_options:
                         headers_with_underscores_action: DROP_HEADER
                       route_config:
@@ -70,10 +76,31 @@ server:
                             domains: ["*"]
                             request_headers_to_remove: [authorization, x-forwarded-host]
                             routes:
+                              - match:
+                                  prefix: /
+                                  headers: [{ name: ":method", string_match: { exact: POST } }]
+                                route: { cluster: packages, timeout: 0s }
+                                typed_per_filter_config:
+                                  pkgauth.headers:
+                                    "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthzPerRoute
+                                    check_settings: { context_extensions: { pkgauth_body: follows } }
                               - match: { prefix: / }
                                 route: { cluster: packages, timeout: 0s }
+                                typed_per_filter_config:
+                                  pkgauth.body:
+                                    "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthzPerRoute
+                                    disabled: true
                       http_filters:
-                        - name: envoy.filters.http.ext_authz
+                        - name: pkgauth.headers
+                          typed_config:
+                            "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthz
+                            transport_api_version: V3
+                            grpc_service:
+                              envoy_grpc: { cluster_name: pkgauth }
+                              timeout: 30s
+                            failure_mode_allow: false
+                            status_on_error: { code: ServiceUnavailable }
+                        - name: pkgauth.body
                           typed_config:
                             "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthz
                             transport_api_version: V3

@@ -2,6 +2,7 @@
 
 mod address;
 mod authority;
+mod budget;
 mod socket;
 mod tls;
 
@@ -23,10 +24,12 @@ use tonic::body::Body;
 
 pub use self::{
     address::Address,
+    budget::{MessageBudget, SMALL_MESSAGE_BYTES},
     tls::{Tls, TlsFiles},
 };
 use self::{
     authority::RepairAuthority,
+    budget::{CONNECTION_WINDOW_BYTES, STREAM_WINDOW_BYTES},
     socket::{Socket, Stream},
 };
 use super::StartError;
@@ -44,7 +47,7 @@ pub trait Handler: Send + Sync + 'static {
     /// Whether HTTP/1.1 is served besides HTTP/2.
     const HTTP1: bool;
 
-    fn handle(&self, request: Request<Incoming>) -> Answer;
+    fn handle(self: Arc<Self>, request: Request<Incoming>) -> Answer;
 }
 
 struct Shared<H>(Arc<H>);
@@ -55,7 +58,7 @@ impl<H: Handler> hyper::service::Service<Request<Incoming>> for Shared<H> {
     type Future = Answer;
 
     fn call(&self, request: Request<Incoming>) -> Answer {
-        self.0.handle(request)
+        self.0.clone().handle(request)
     }
 }
 
@@ -155,13 +158,15 @@ impl Listeners {
         handler: Arc<H>,
     ) {
         let mut builder = auto::Builder::new(TokioExecutor::new());
-        builder.http1().timer(TokioTimer::new());
+        builder.http1().timer(TokioTimer::new()).max_buf_size(2 * HEADER_BYTES as usize);
         builder
             .http2()
             .max_concurrent_streams(STREAMS_PER_CONNECTION)
             .max_header_list_size(HEADER_BYTES)
+            .initial_stream_window_size(STREAM_WINDOW_BYTES)
             .auto_date_header(false);
         if !H::HTTP1 {
+            builder.http2().initial_connection_window_size(CONNECTION_WINDOW_BYTES);
             builder = builder.http2_only();
         }
         let service = Shared(handler);

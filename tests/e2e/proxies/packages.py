@@ -84,20 +84,27 @@ class Clients:
         options = ["--no-config", "--trusted-publishing", "never", "-u", user, "-p", password]
         return self._run("uv", "publish", "--publish-url", self.upload_url, *options, *files)
 
-    def pip(self, login, name):
+    def pdm_publish(self, login):
+        """Uploads the files in `dist`, with the signatures beside them."""
+        user, password = _login(login)
+        (self.folder / "pyproject.toml").write_text('[project]\nname = "x"\nversion = "1"\n')
+        options = ["--no-build", "-r", self.upload_url, "-u", user, "-P", password]
+        return self._run("pdm", "publish", *options)
+
+    def pip(self, login, name, index_path="/simple/"):
         """Whether the package was installed."""
         options = ["--isolated", "--no-input", "--disable-pip-version-check", "--retries", "0"]
-        return self._install(["pip", "install", *options], login, name)
+        return self._install(["pip", "install", *options], login, name, index_path)
 
     def uv(self, login, name):
         options = ["--no-config", "--python", sys.executable, "--no-python-downloads"]
         return self._install(["uv", "pip", "install", *options], login, name)
 
-    def _install(self, command, login, name):
+    def _install(self, command, login, name, index_path="/simple/"):
         target = self.folder / f"site{len(list(self.folder.iterdir()))}"
         index = self.url.replace("//", "//{}:{}@".format(*_login(login))) if login else self.url
         options = ["--no-cache-dir", "--no-deps", "--only-binary", ":all:", "--target", target]
-        done = self._run(*command, *options, "--index-url", f"{index}/simple/", name)
+        done = self._run(*command, *options, "--index-url", index + index_path, name)
         installed = (target / module_of(name.split("==")[0]) / "__init__.py").exists()
         assert installed == (done.returncode == 0)
         return installed
@@ -105,6 +112,7 @@ class Clients:
     def _run(self, name, *args):
         # With this, pip reads no file that could name a further index.
         env = {"PIP_CONFIG_FILE": "/dev/null", "UV_HTTP_RETRIES": "0", "COLUMNS": "200"}
+        env |= {"PDM_CHECK_UPDATE": "false", "PDM_PYTHON": sys.executable}
         done = subprocess.run(
             [program(name), *map(str, args)],
             cwd=self.folder,

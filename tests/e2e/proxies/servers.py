@@ -4,6 +4,8 @@ import http.client
 import re
 import sys
 
+import yaml
+
 from support import ROOT, basic_header
 from support.paths import program
 from support.process import Process
@@ -44,7 +46,7 @@ def send(port, method, target, user=None, headers=(), body=None):
         headers.append(("Content-Length", len(body)))
     connection = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
     try:
-        connection.putrequest(method, target)
+        connection.putrequest(method, target, skip_host="Host" in dict(headers))
         for name, value in headers:
             connection.putheader(name, value)
         connection.endheaders(body)
@@ -53,6 +55,12 @@ def send(port, method, target, user=None, headers=(), body=None):
         return response
     finally:
         connection.close()
+
+
+def recipe(heading):
+    """The first block of code under a heading of docs/proxies.md."""
+    page = (ROOT / "docs/proxies.md").read_text()
+    return re.search(rf"^### {heading}\n.*?^```\w+\n(.*?)^```", page, re.S | re.M)[1]
 
 
 class Envoy(Site):
@@ -65,20 +73,99 @@ class Envoy(Site):
 
 
 class Nginx(Site):
+    HEADERS = "x-original-uri"
+
     def __init__(self, daemon, behind, edits=None):
         super().__init__("nginx", user="nobody")
-        text = (ROOT / "deploy/nginx/nginx.conf").read_text()
-        config = self.configure("nginx.conf", text, {HTTP: daemon.http_port, BEHIND: behind}, edits)
+        ports = {HTTP: daemon.http_port, BEHIND: behind}
+        config = self.configure("nginx.conf", self.text(), ports, edits)
         self.argv = [program("nginx"), "-p", self.folder, "-e", "stderr", "-c", config]
+
+    def text(self):
+        return (ROOT / "deploy/nginx/nginx.conf").read_text()
+
+    def with_server(self, directives):
+        """The shipped file, with other directives in its `server` block."""
+        start = Nginx.text(self).partition("    server {\n")[0]
+        return f"{start} server {{ listen 127.0.0.1:{FRONT}; {directives} }} }}"
+
+
+class PlainNginx(Nginx):
+    """Checks nothing, and speaks HTTP/1.0 to the server behind it."""
+
+    def text(self):
+        return self.with_server(f"location / {{ proxy_pass http://127.0.0.1:{BEHIND}; }}")
+
+
+class IngressNginx(Nginx):
+    """nginx, with the directives that the controller makes of the documented annotations."""
+
+    HEADERS = "x-original-url"
+
+    def text(self):
+        annotations = yaml.safe_load(recipe("ingress-nginx"))
+        values = {key.partition("/")[2]: value for key, value in annotations.items()}
+        copied = "".join(
+            f"auth_request_set $authHeader{index} $upstream_http_{name.lower().replace('-', '_')};"
+            f"proxy_set_header '{name}' $authHeader{index};"
+            for index, name in enumerate(values["auth-response-headers"].split(","))
+        )
+        return self.with_server(f"""
+            client_max_body_size {values["proxy-body-size"]};
+            proxy_http_version 1.1;
+            location = /_external-auth {{
+                internal;
+                proxy_pass_request_body off;
+                proxy_pass_request_headers on;
+                proxy_set_header Content-Length "";
+                proxy_set_header X-Forwarded-Proto "";
+                proxy_set_header X-Original-URL $scheme://$http_host$request_uri;
+                proxy_set_header X-Original-Method $request_method;
+                proxy_set_header X-Auth-Request-Redirect $request_uri;
+                set $target {values["auth-url"]};
+                proxy_pass $target;
+            }}
+            location / {{
+                auth_request /_external-auth;
+                {copied}
+                proxy_set_header Host $http_host;
+                proxy_set_header X-Forwarded-Host $http_host;
+                proxy_pass http://127.0.0.1:{BEHIND};
+            }}
+        """)
 
 
 class Caddy(Site):
+    """The version in tests/requirements.txt."""
+
+    HEADERS = "x-forwarded-uri"
+    PROGRAM = "caddy"
+
     def __init__(self, daemon, behind, edits=None):
         super().__init__("caddy")
-        text = re.search(r"```caddyfile\n(.*?)```", (ROOT / "docs/proxies.md").read_text(), re.S)[1]
-        text = "{\n admin off\n}\n" + text
+        text = "{\n admin off\n}\n" + recipe("Caddy")
         config = self.configure("Caddyfile", text, {HTTP: daemon.http_port, BEHIND: behind}, edits)
-        self.argv = [program("caddy"), "run", "--config", config]
+        self.argv = [program(self.PROGRAM), "run", "--config", config]
+
+
+class DebianCaddy(Caddy):
+    PROGRAM = "/usr/bin/caddy"
+
+
+class Traefik(Site):
+    HEADERS = "x-forwarded-uri"
+
+    def __init__(self, daemon, behind, edits=None):
+        super().__init__("traefik")
+        ports = {HTTP: daemon.http_port, BEHIND: behind}
+        config = self.configure("dynamic.yaml", recipe("Traefik"), ports, edits)
+        self.argv = [program("traefik"), f"--entrypoints.web.address=127.0.0.1:{self.port}"]
+        self.argv += [f"--providers.file.filename={config}", "--global.checknewversion=false"]
+        self.argv += ["--global.sendanonymoususage=false"]
+
+    def ready(self):
+        # It listens before it has loaded its routes.
+        return super().ready() and self.status("/") != 404
 
 
 class Pypiserver(Site):

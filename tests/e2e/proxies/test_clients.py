@@ -59,6 +59,20 @@ def test_an_sdist_with_dashes_needs_only_its_own_project(clients, server, tmp_pa
     assert server.files() == {"my-lib2-1.0.tar.gz"}
 
 
+def test_pdm_publishes_with_a_signature(clients, server, tmp_path):
+    (tmp_path / "dist").mkdir()
+    built = wheel(tmp_path / "dist", "my-lib2")
+    built.with_name(f"{built.name}.asc").write_text("-----BEGIN PGP SIGNATURE-----\n")
+    assert clients.pdm_publish("ann").returncode == 0
+    assert server.files() == {built.name}
+
+
+def test_pip_installs_from_an_index_url_without_simple(clients, server):
+    wheel(server.packages, "my-lib2")
+    assert clients.pip("ben", "my-lib2", index_path="")
+    assert not clients.pip("eve", "my-lib2", index_path="")
+
+
 def test_a_scoped_token_publishes_only_its_packages(auth, clients, server, tmp_path):
     auth.cli("grant", "new-pkg", "--user", "ann", "w", **ROOT_LOGIN).ok()
     scope = ["--package", "my-lib2", "--package", "new-pkg", "--write"]

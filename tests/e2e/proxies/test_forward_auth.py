@@ -22,6 +22,10 @@ def forwarded(target, method="GET"):
     return {"X-Forwarded-Method": method, "X-Forwarded-Uri": target}
 
 
+def original_url(url, method="GET"):
+    return {"X-Original-Method": method, "X-Original-URL": url}
+
+
 def ask(auth, headers, user="ben", method="GET"):
     return send(auth.http_port, method, "/forward-auth", user, headers).status
 
@@ -45,6 +49,24 @@ def test_either_pair_of_headers_will_do_if_the_other_agrees(auth):
         [*original(own).items(), ("X-Original-URI", other)],
     ):
         assert ask(auth, headers) == 403, headers
+
+
+def test_a_full_url_is_read_from_the_end_of_its_host(auth):
+    for url in ("http://index/simple/pub/", "https://[::1]:8443/simple/pub/?a=/b"):
+        assert ask(auth, original_url(url)) == 200
+    for url in ("/simple/pub/", "http://index?/simple/pub/", "http://index#/simple/pub/"):
+        assert ask(auth, original_url(url)) == 403
+
+
+def test_a_project_named_with_a_version_counts_only_if_a_rule_names_it(daemon):
+    rules = {f"package.{name}.user.ann": "r" for name in ("acme", "acme-2fa")}
+    rules |= {f"package.{name}.user.ben": "r" for name in ("acme-*", "acme-2.0", "acme-3-*")}
+    auth = with_http(daemon, policy(**rules))
+    statuses = [ask(auth, original(f"/packages/acme-{n}.0-1.tar.gz"), "ann") for n in (1, 2, 3)]
+    assert statuses == [200, 403, 403]
+    assert ask(auth, original("/packages/acme-2fa-1.0.tar.gz"), "ann") == 200
+    assert ask(auth, original("/packages/acme-3fa-1.0.tar.gz"), "ann") == 403
+    assert ask(auth, original("/api/package/acme-1.0/acme-1.0-1.tar.gz"), "ann") == 403
 
 
 def test_two_logins_are_no_login(auth):
@@ -88,7 +110,13 @@ def test_a_reader_of_every_package_sees_the_root_index(daemon):
 
 @pytest.mark.parametrize(
     ("key", "value"),
-    [("prefix", "python"), ("prefix", "/a/../b"), ("root_index", "yes"), ("max_body_mib", "0")],
+    [
+        ("headers", "nginx"),
+        ("prefix", "python"),
+        ("prefix", "/a/../b"),
+        ("root_index", "yes"),
+        ("max_body_mib", "0"),
+    ],
 )
 def test_a_bad_setting_is_named(pkgauth, tmp_path, key, value):
     config = write_config(tmp_path / "bad.ini", {f"pkgauth.proxy.{key}": value})

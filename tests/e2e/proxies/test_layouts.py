@@ -1,6 +1,8 @@
 """PyPICloud and a static tree behind a proxy, and file names as pypiserver reads them."""
 
 import random
+import re
+from urllib.parse import quote
 
 from pypicloud.util import normalize_name
 from pypiserver.pkg_helpers import guess_pkgname_and_version
@@ -9,7 +11,7 @@ from support import hashed
 
 from .conftest import policy, with_http
 from .packages import MULTIPART, Clients, upload, wheel
-from .servers import Envoy, Nginx, OpenPypicloud, StaticTree, send
+from .servers import Envoy, Nginx, OpenPypicloud, Pypiserver, StaticTree, send
 
 
 def test_pypicloud_behind_envoy(daemon, run, tmp_path):
@@ -24,7 +26,7 @@ def test_pypicloud_behind_envoy(daemon, run, tmp_path):
     direct = f"/api/package/priv/{secret}"
     for user, status in (("ann", 403), ("root", 200)):
         assert envoy.send("POST", direct, user, MULTIPART, upload("priv", secret)).status == status
-    for target in ("/pypi/pub/json", "/pub/json", "/api/package/pub/"):
+    for target in ("/pypi/pub/json", "/pub/json", "/pub/", "/api/package/pub/"):
         assert [envoy.status(target, user) for user in ("ben", "eve")] == [200, 403]
 
     # Asked directly, PyPICloud hands over priv's file for each of these.
@@ -55,18 +57,55 @@ def test_a_static_tree_behind_nginx(daemon, run, tmp_path):
         assert [nginx.status(target, user) for user in ("root", "ben")] == [200, 403]
 
 
-def test_no_file_is_open_to_someone_barred_from_the_project_that_pypiserver_lists_it_under(daemon):
-    pieces = ["a", "b", "B", "1", "2b", "1.0", "py3", "py3.1", "win32", "1+x", "v1"]
-    endings = [".tar.gz", ".zip", "-py3-none-any.whl", ".tar.gz.asc"]
+def test_every_file_on_a_projects_page_is_open_to_its_readers_alone(daemon, run):
+    server = run(Pypiserver())
+    folders = ["", "Team A", "équipe/日本語", "a+b (old), v2", "100%", "~ann/x=y&z@'w'", "priv"]
+    files = [
+        *("pub-1.0.tar.gz", "pub-1.0-1.tar.gz", "pub-v1.2.3.tar.gz", "Pub-1.0.ZIP", "pub.tgz"),
+        *("pub-1.0-py2.7.egg", "pub-1.0-py3.11-macosx-10.9-x86_64.egg", "pub-latest.tar.xz"),
+        *("pub-1.0.win32-py2.7.exe", "pub-1.0.linux-x86_64.tar.gz", "pub-1.0~rc1 (1).tar.bz2"),
+        *("pub-1.0-py3-none-any.whl", "pub-1.0-x-py3-none-any.whl", "pub-1.0.tar.gz.asc"),
+    ]
+    paths = [f"{folder}/{file}".lstrip("/") for folder in folders for file in files]
+    for path in paths:
+        (server.packages / path).parent.mkdir(parents=True, exist_ok=True)
+        (server.packages / path).write_text(path)
+    envoy = run(Envoy(daemon(policy()), server.port))
+    assert envoy.send("GET", "/simple/pub/", "ben").text.count("<a ") == len(paths)
+    for path in paths:
+        target = f"/packages/{quote(path)}"
+        assert envoy.send("GET", target, "ben").text == path
+        assert envoy.status(target, "eve") == 403
+
+
+def test_a_file_needs_the_right_on_the_project_that_pypiserver_lists_it_under(daemon):
+    pieces = [
+        "a",
+        "b",
+        "B",
+        "1",
+        "2b",
+        "1.0",
+        "py3",
+        "py3.1",
+        "PY2.7",
+        "win32",
+        "1+x",
+        "v1",
+        "v1.2",
+    ]
+    pieces += ["", "1 ", "1~", "é", "amd64", "zip", "1!2"]
+    endings = [".tar.gz", ".ZIP", ".tgz", ".egg", "-py2.7.egg", ".win32-py2.7.exe", ".whl"]
+    endings += ["-py3-none-any.whl", ".tar.gz.asc", ".zips.asc", "-py2.7-none-any.whl.metadata"]
     choose = random.Random(0)
     listed = {}
     while len(listed) < 1500:
         parts = [
-            choose.choice("---._") + choose.choice(pieces) for _ in range(choose.randint(1, 4))
+            choose.choice("---._") + choose.choice(pieces) for _ in range(choose.randint(0, 4))
         ]
         file = "a" + "".join(parts) + choose.choice(endings)
         guess = guess_pkgname_and_version(file)
-        if guess and "+" not in guess[0]:
+        if guess and re.fullmatch(r"a([\w.-]*[^\W_])?", guess[0], re.ASCII):
             listed[file] = normalize_name(guess[0])
 
     # Each user may read everything but the projects in their own tenth.
@@ -79,8 +118,8 @@ def test_no_file_is_open_to_someone_barred_from_the_project_that_pypiserver_list
     auth = with_http(daemon, policy(**config))
 
     def status(file, user):
-        headers = {"X-Original-Method": "GET", "X-Original-URI": f"/packages/{file}"}
+        headers = {"X-Original-Method": "GET", "X-Original-URI": f"/packages/{quote(file)}"}
         return send(auth.http_port, "GET", "/forward-auth", user, headers).status
 
     assert [file for file, project in listed.items() if status(file, barred[project]) != 403] == []
-    assert sum(status(file, "root") == 200 for file in listed) > 500
+    assert [file for file in listed if status(file, "root") != 200] == []

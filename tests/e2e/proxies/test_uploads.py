@@ -1,6 +1,13 @@
 """Forms sent through Envoy to pypiserver."""
 
+import concurrent.futures
+import contextlib
+import socket
+
 import pytest
+
+from support import basic_header
+from support.memory import MIB, peak_growth
 
 from .conftest import policy, with_http
 from .packages import MULTIPART, URLENCODED, field, file, multipart, upload
@@ -130,9 +137,74 @@ def test_allow_delete_groups_binds_removals_seen_and_unseen(daemon, run, server)
         assert not server.files()
 
 
-def test_past_envoys_limit_an_upload_is_too_large(auth, run, server):
-    envoy = run(Envoy(auth, server.port, {"67108864": "2000"}))
-    assert post(envoy, upload("pub", OWN, data="x" * 3000), "root").status == 413
+def test_the_owner_uploads_and_removes_files_with_unusual_versions(envoy, server):
+    files = {"pub-1.0-1.tar.gz": "1.0-1", "pub-v1.2.3.tar.gz": "v1.2.3"}
+    for name in [*files, "pub-1.0-py2.7.egg"]:
+        statuses = [post(envoy, upload("pub", name), user).status for user in ("ben", "ann")]
+        assert statuses == [403, 200]
+    for version in files.values():
+        assert post(envoy, removal("pub", version)).status == 200
+    assert server.files() == {"pub-1.0-py2.7.egg"}
+
+
+def start_upload(proxy, body, method="POST", authorization=None):
+    """Sends as much as the proxy takes, and returns the status."""
+    headers = MULTIPART | {"Host": "index", "Content-Length": len(body)}
+    headers |= {"Authorization": authorization} if authorization else {}
+    head = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
+    with socket.create_connection(("127.0.0.1", proxy.port), timeout=60) as connection:
+        connection.sendall(f"{method} / HTTP/1.1\r\n{head}\r\n".encode())
+        with contextlib.suppress(ConnectionError):
+            connection.sendall(body)
+        return int(connection.recv(100).split()[1])
+
+
+@pytest.mark.parametrize(
+    ("method", "authorization"),
+    [("POST", None), ("POST", basic_header("ann", "wrong")), ("GET", None)],
+    ids=["anonymous", "wrong password", "GET with a body"],
+)
+def test_bodies_without_a_login_are_not_buffered(daemon, run, server, method, authorization):
+    auth = daemon(policy())
+    envoy = run(Envoy(auth, server.port))
+    assert envoy.status("/simple/pub/") == 401
+    body = upload("pub", OWN, data="x" * 60_000_000)
+    with peak_growth(auth, envoy) as growth, concurrent.futures.ThreadPoolExecutor(8) as pool:
+        statuses = list(
+            pool.map(lambda _: start_upload(envoy, body, method, authorization), range(8))
+        )
+    assert statuses == [401] * 8
+    assert growth.bytes < 50_000_000
+
+
+def test_large_uploads_take_turns_in_the_daemon(daemon, run, server):
+    auth = daemon(policy())
+    envoy = run(Envoy(auth, server.port))
+    body = upload("pub", OWN, data="x" * 60_000_000)
+    with peak_growth(auth) as growth, concurrent.futures.ThreadPoolExecutor(6) as pool:
+        # Only the check of the body refuses a reader.
+        statuses = list(pool.map(lambda _: post(envoy, body, "ben").status, range(6)))
+    assert statuses == [403] * 6
+    assert growth.bytes < 256 * MIB
+
+
+def test_an_anonymous_client_uploads_where_everyone_may_write(daemon, run, server):
+    envoy = run(Envoy(daemon(policy(**{"package.drop.group.everyone": "w"})), server.port))
+    assert post(envoy, upload("pub", OWN), None).status == 401
+    assert post(envoy, upload("drop", "drop-1.0.tar.gz"), None).status == 200
+
+
+def test_a_client_cannot_claim_that_its_body_will_be_checked(auth, run, server):
+    envoy = run(Envoy(auth, server.port, {"pkgauth_body: follows": "other: follows"}))
+    claim = MULTIPART | {"pkgauth_body": "follows", "pkgauth-body": "follows"}
+    assert post(envoy, upload("pub", OWN), headers=claim).status == 403
+
+
+@pytest.mark.parametrize("limit", [2 * MIB, 64 * MIB])
+def test_past_envoys_limit_an_upload_is_too_large(auth, run, server, limit):
+    envoy = run(Envoy(auth, server.port, {"67108864": str(limit)}))
+    body = upload("pub", OWN, data="x" * (limit + MIB))
+    assert start_upload(envoy, body, authorization=basic_header("root", "root-pw")) == 413
     assert not server.files()
 
 

@@ -1,5 +1,7 @@
 //! Envoy's external authorization, version 3, over gRPC.
 
+mod message;
+
 use std::sync::Arc;
 
 use envoy_types::pb::{
@@ -8,75 +10,86 @@ use envoy_types::pb::{
             HeaderValue, HeaderValueOption, header_value_option::HeaderAppendAction,
         },
         service::auth::v3::{
-            CheckRequest, CheckResponse, DeniedHttpResponse, OkHttpResponse,
-            attribute_context::HttpRequest,
-            authorization_server::{Authorization, AuthorizationServer},
-            check_response::HttpResponse,
+            CheckResponse, DeniedHttpResponse, OkHttpResponse, check_response::HttpResponse,
         },
         r#type::v3::HttpStatus,
     },
     google::rpc,
 };
 use http::StatusCode;
-use tonic::{Code, Response, Status};
+use tonic::{Code, Response, body::Body as GrpcBody, server::Grpc};
+use tower::service_fn;
 
+use self::message::{AttributeContext, CheckCodec, CheckRequest};
 use super::{
     Gate, Request, Unrecognised,
     gate::{Answer, CHALLENGE},
-    request::USER_HEADER,
+    request::{Body, USER_HEADER},
 };
 use crate::telemetry::Latency;
 
 /// Room in a message for all but the body.
 const ATTRIBUTE_BYTES: usize = 1024 * 1024;
 const PARTIAL_HEADER: &str = "x-envoy-auth-partial-body";
-
-pub type EnvoyServer = AuthorizationServer<Envoy>;
-
-pub fn envoy_server(gate: Arc<Gate>) -> EnvoyServer {
-    let limit = gate.settings.max_body_bytes + ATTRIBUTE_BYTES;
-    AuthorizationServer::new(Envoy { gate, latency: Latency::new("Check") })
-        .max_decoding_message_size(limit)
-}
+/// The context extension by which Envoy's configuration promises a second check, with the body.
+const BODY_FOLLOWS: (&str, &str) = ("pkgauth_body", "follows");
 
 pub struct Envoy {
     gate: Arc<Gate>,
     latency: Latency,
 }
 
-#[tonic::async_trait]
-impl Authorization for Envoy {
+impl Envoy {
+    pub const PATH: &str = "/envoy.service.auth.v3.Authorization/Check";
+
+    pub fn new(gate: Arc<Gate>) -> Self {
+        Self { gate, latency: Latency::new("Check") }
+    }
+
+    pub fn max_message_bytes(&self) -> usize {
+        self.gate.settings.max_body_bytes + ATTRIBUTE_BYTES
+    }
+
+    pub async fn serve(&self, call: http::Request<GrpcBody>) -> http::Response<GrpcBody> {
+        let check = service_fn(|call: tonic::Request<CheckRequest>| async move {
+            Ok(Response::new(self.check(call.into_inner()).await))
+        });
+        let mut grpc = Grpc::new(CheckCodec).max_decoding_message_size(self.max_message_bytes());
+        grpc.unary(check, call).await
+    }
+
     /// "Could not decide" is a reply too: on a gRPC error Envoy answers 403 by default, and lets
     /// the request through under `failure_mode_allow`.
-    async fn check(
-        &self,
-        call: tonic::Request<CheckRequest>,
-    ) -> Result<Response<CheckResponse>, Status> {
+    async fn check(&self, message: CheckRequest) -> CheckResponse {
         let _timer = self.latency.start();
-        let attributes = call.get_ref().attributes.as_ref();
-        let answer = match attributes.and_then(|all| all.request.as_ref()?.http.as_ref()) {
-            Some(http) => self.gate.answer(&request(http)).await,
+        response(match message.attributes.as_ref().and_then(request) {
+            Some(request) => self.gate.answer(&request).await,
             None => Unrecognised("the request is not HTTP").into(),
-        };
-        Ok(Response::new(response(answer)))
+        })
     }
 }
 
 /// Envoy's settings choose between two forms of the headers, and two of the body.
-fn request(http: &HttpRequest) -> Request<'_> {
+fn request(attributes: &AttributeContext) -> Option<Request<'_>> {
+    let http = attributes.request.as_ref()?.http.as_ref()?;
     let merged = http.headers.iter().map(|(name, value)| (name.as_str(), value.as_bytes()));
     let raw = http.header_map.iter().flat_map(|map| &map.headers);
-    let raw = raw.map(|header| (header.key.as_str(), either(&header.raw_value, &header.value)));
+    let raw =
+        raw.map(|header| (header.key.as_str(), either(&header.raw_value, header.value.as_bytes())));
     let headers: Vec<_> = merged.chain(raw).collect();
     let is_partial =
         headers.iter().any(|(name, value)| *name == PARTIAL_HEADER && value != b"false");
-    let body = Some(either(&http.raw_body, &http.body));
-    let body = body.filter(|body| !body.is_empty() && !is_partial);
-    Request { method: &http.method, target: &http.path, headers, body }
+    let (key, value) = BODY_FOLLOWS;
+    let body = match either(&http.raw_body, &http.body) {
+        body if !body.is_empty() && !is_partial => Body::Whole(body),
+        _ if attributes.context_extensions.get(key).is_some_and(|v| v == value) => Body::Deferred,
+        _ => Body::Unseen,
+    };
+    Some(Request { method: &http.method, target: &http.path, headers, body })
 }
 
-fn either<'a>(raw: &'a [u8], text: &'a str) -> &'a [u8] {
-    if raw.is_empty() { text.as_bytes() } else { raw }
+fn either<'a>(raw: &'a [u8], text: &'a [u8]) -> &'a [u8] {
+    if raw.is_empty() { text } else { raw }
 }
 
 fn response(answer: Answer) -> CheckResponse {
