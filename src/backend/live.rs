@@ -212,10 +212,6 @@ impl LivePolicy {
             }
             Backing::Store { store, health, .. } => (store, health.clone()),
         };
-        // Creating the source puts the defaults in force, which no ordinary user may cause.
-        if matches!(edit, Edit::CreateToken(_) | Edit::RedeemSignup { .. }) {
-            self.snapshot.load().require_source()?;
-        }
         let live = self.clone();
         let mut store = acquire(store).await?;
         to_completion(async move {

@@ -74,6 +74,13 @@ impl<'a> Outline<'a> {
     }
 }
 
+/// The same secret, written so that it is still a placeholder. It must have no rules.
+pub fn as_placeholder(text: &str) -> Result<String, serde_json::Error> {
+    let mut keys: Object<'_> = serde_json::from_str(text)?;
+    keys.remove(PACKAGES);
+    serde_json::to_string(&keys)
+}
+
 /// In a package with no grants: a key that holds some, though it is not one of the two tables.
 fn misplaced_grants<'a>(package: &'a Object<'_>) -> Option<&'a String> {
     let has_entries = |value: &RawValue| {
@@ -103,9 +110,7 @@ fn resembles(key: &str, known: &str) -> bool {
     key.len() <= 2 * known.len() && distance(&key.to_lowercase(), known) <= 2
 }
 
-fn is_empty(policy: &Policy) -> bool {
-    policy.users().len() == 0
-        && policy.groups().is_empty()
-        && policy.all_rules().next().is_none()
-        && policy.tokens().next().is_none()
+/// Tokens do not count: any directory user can make one, even while the secret is missing.
+pub fn is_empty(policy: &Policy) -> bool {
+    policy.users().len() == 0 && policy.groups().is_empty() && policy.all_rules().next().is_none()
 }

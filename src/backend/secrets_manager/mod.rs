@@ -109,9 +109,16 @@ impl SecretStore {
             if applied.changes.is_empty() {
                 return Ok(applied);
             }
-            let (document, text) = rewrite(&self.document, &applied)?;
+            let (document, mut text) = rewrite(&self.document, &applied)?;
+            // Otherwise a user's first token would put the defaults in force in the wrong region.
+            let still_missing = self.is_missing && completeness::is_empty(&applied.after);
+            if still_missing {
+                text = completeness::as_placeholder(&text)
+                    .map_err(|error| EditError::DoesNotFit(error.to_string()))?;
+            }
             if let Swap::Done(version) = self.secret.swap(self.version.as_deref(), &text).await? {
                 self.advance(version, document, applied.after.clone());
+                self.is_missing = still_missing;
                 return Ok(applied);
             }
             sleep(backoff.mul_f64(rand::random())).await;

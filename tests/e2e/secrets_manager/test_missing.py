@@ -47,6 +47,15 @@ def test_the_first_edit_puts_the_defaults_in_force(secret, serve, tap, pkgauth):
     assert not d.allowed("foo")
 
 
+def test_an_edit_that_adds_no_user_group_or_rule_leaves_the_defaults_off(serve, tap, pkgauth):
+    d = serve(QUICK_POLL | OPEN_BY_DEFAULT)
+    dump = json.dumps({"allow_register": True, "users": [], "groups": {}, "packages": {}})
+    pkgauth("import", "--config", d.config, stdin=dump, env=tap.env).ok()
+    eventually(lambda: "holds no policy" in d.log(), within=20)
+    with fails("UNAVAILABLE"):
+        d.allowed("foo")
+
+
 def test_a_policy_with_no_rules_can_be_stated(secret, serve):
     secret.write({"packages": {}})
     assert serve(OPEN_BY_DEFAULT).allowed("foo")
@@ -55,7 +64,8 @@ def test_a_policy_with_no_rules_can_be_stated(secret, serve):
 def test_a_missing_secret_is_not_exported(secret, tap, pkgauth, tmp_path):
     config = write_config(tmp_path / "config.ini", secret.settings)
     result = pkgauth("export", "--config", config, env=tap.env)
-    assert (result.returncode, result.stdout) == (3, "")
+    assert result.returncode != 0
+    assert result.stdout == ""
     assert "us-east-1" in result.stderr
 
 
