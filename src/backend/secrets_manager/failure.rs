@@ -17,6 +17,8 @@ pub enum Kind {
     /// The secret is there, but cannot be used: it is scheduled for deletion.
     InvalidState,
     Denied,
+    /// A copy in another region, which only AWS writes.
+    Replica,
     Quota,
     Other,
 }
@@ -34,8 +36,9 @@ impl Failure {
     {
         let (kind, cause) = match (error.code(), error) {
             (Some(code), _) => {
-                let (kind, advice) = classify(code);
-                (kind, format!("{code}{advice}: {}", error.message().unwrap_or("no message")))
+                let message = error.message().unwrap_or("no message");
+                let (kind, advice) = classify(code, message);
+                (kind, format!("{code}{advice}: {message}"))
             }
             (None, SdkError::TimeoutError(_)) => {
                 (Kind::Other, format!("no answer within {CALL_TIMEOUT:?}"))
@@ -52,8 +55,14 @@ impl Failure {
     }
 }
 
-fn classify(code: &str) -> (Kind, &'static str) {
+fn classify(code: &str, message: &str) -> (Kind, &'static str) {
     match code {
+        // There is no code for this alone.
+        "InvalidParameterException" | "InvalidRequestException"
+            if message.contains("replica secret") =>
+        {
+            (Kind::Replica, " (send edits to a daemon in the primary secret's region)")
+        }
         "ResourceNotFoundException" => (Kind::NotFound, ""),
         "ResourceExistsException" => (Kind::Exists, ""),
         "InvalidParameterException" => (Kind::InvalidParameter, ""),
@@ -90,7 +99,7 @@ impl From<Failure> for BackendError {
 impl From<Failure> for EditError {
     fn from(failure: Failure) -> Self {
         match failure.kind {
-            Kind::Denied => Self::ReadOnly(failure.message),
+            Kind::Denied | Kind::Replica => Self::ReadOnly(failure.message),
             Kind::Quota => Self::DoesNotFit(failure.message),
             _ => Self::Backend(failure.into()),
         }

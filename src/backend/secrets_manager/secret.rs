@@ -105,7 +105,9 @@ impl Secret {
         loop {
             let failure = match self.move_label(CURRENT, base, Some(version)).await {
                 Ok(()) => return Ok(true),
-                Err(failure) if matches!(failure.kind, Kind::Denied | Kind::Quota) => {
+                Err(failure)
+                    if matches!(failure.kind, Kind::Denied | Kind::Replica | Kind::Quota) =>
+                {
                     return Err(failure);
                 }
                 Err(failure) => failure,

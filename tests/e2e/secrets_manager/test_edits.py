@@ -176,6 +176,18 @@ def test_a_refused_write_says_what_to_do(
     assert secret.labels() == TIDY
 
 
+def test_a_replica_secret_is_read_only(secret, serve):
+    secret.seed(packages=ONLY_ANN)
+    regions = [{"Region": "eu-west-1"}]
+    secret.aws.replicate_secret_to_regions(SecretId=secret.id, AddReplicaRegions=regions)
+    d = serve({"auth.region_name": "eu-west-1"})
+    assert d.allowed("foo", trusted="ann")
+    with fails("FAILED_PRECONDITION", "READ_ONLY") as failure:
+        root(d).CreateGroup(group="dev")
+    assert "primary" in failure.message
+    assert d.health("backend.aws_secrets_manager") == "SERVING"
+
+
 def test_a_moment_of_throttling_is_ridden_out(secret, serve, tap):
     secret.seed()
     tap.once("PutSecretValue", aws_error("ThrottlingException"))
