@@ -5,7 +5,8 @@ use std::{collections::BTreeMap, path::Path};
 use crate::{
     backend::file,
     config::{
-        ConfigError, Entry, Environment, Files, Finding, Findings, Settings, Source, StoreSettings,
+        ConfigError, Entry, Environment, Files, Finding, Findings, Origin, ReloadableSettings,
+        Settings, Source,
     },
     policy::Policy,
 };
@@ -35,19 +36,8 @@ impl Configuration {
         let mut findings = Findings::default();
         let source = Source::read(path, environment, files, &mut findings)?;
         let settings = Settings::read(&source, &mut findings)?;
-        let mut policy = None;
-        if matches!(settings.store, StoreSettings::File) {
-            let policy = policy.insert(file::read_policy(&source, settings.naming, &mut findings)?);
-            if settings.backend == "config" {
-                file::undefined_names(&source, policy, &mut findings)?;
-            }
-        } else {
-            for entry in source.policy_entries() {
-                findings.warn(
-                    entry.problem(format!("has no effect with pypi.auth = {}", settings.backend)),
-                );
-            }
-        }
+        let reloadable = ReloadableSettings::read(&source, &mut findings)?;
+        let policy = read_policy(&source, files, &reloadable, &mut findings)?;
         Ok(Self {
             settings,
             policy,
@@ -57,15 +47,44 @@ impl Configuration {
     }
 
     pub fn log_findings(&self) {
-        for finding in self.findings.iter().take(LOGGED_FINDINGS) {
-            tracing::warn!("{}", finding.problem);
+        log_findings(&self.findings);
+    }
+}
+
+/// The policy in the file, if the file is the store.
+pub(super) fn read_policy(
+    source: &Source,
+    files: &Files,
+    settings: &ReloadableSettings,
+    findings: &mut Findings,
+) -> Result<Option<Policy>, ConfigError> {
+    if let Some(path) = source.path().filter(|_| !source.file_has_settings()) {
+        findings.warn(Origin::File(path.into()).problem(
+            "",
+            "found no setting, user or rule in it; give PyPICloud's INI file, which has keys such \
+             as pypi.auth",
+        ));
+    }
+    if settings.store != Some("config") {
+        for entry in source.policy_entries() {
+            let message = format!("has no effect with pypi.auth = {}", settings.backend);
+            findings.warn(entry.problem(message));
         }
-        if let Some(more) =
-            self.findings.len().checked_sub(LOGGED_FINDINGS).filter(|more| *more > 0)
-        {
-            tracing::warn!(
-                "{more} more remarks on the settings; `pkgauth validate` lists them all"
-            );
-        }
+        return Ok(None);
+    }
+    let policy = file::read_policy(source, settings.naming, findings)?;
+    file::refuse_lost_rules(source, files, settings, &policy)?;
+    if settings.backend == "config" {
+        file::undefined_names(source, &policy, findings)?;
+    }
+    Ok(Some(policy))
+}
+
+pub(super) fn log_findings(findings: &[Finding]) {
+    for finding in findings.iter().take(LOGGED_FINDINGS) {
+        tracing::warn!("{}", finding.problem);
+    }
+    if let Some(more) = findings.len().checked_sub(LOGGED_FINDINGS).filter(|more| *more > 0) {
+        tracing::warn!("{more} more remarks on the settings; `pkgauth validate` lists them all");
     }
 }

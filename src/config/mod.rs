@@ -9,6 +9,7 @@ mod lists;
 mod paste;
 mod problem;
 pub mod proxy;
+mod reloadable;
 pub mod remote;
 pub mod secrets_manager;
 mod settings;
@@ -17,6 +18,7 @@ pub mod sql;
 
 pub use files::{ConfigFile, Files, Stamp};
 pub use problem::{ConfigError, Finding, Findings, Origin};
+pub use reloadable::ReloadableSettings;
 pub use settings::{
     AuditLevel, AuditSettings, AuditSink, DirectorySettings, Settings, StoreSettings,
 };

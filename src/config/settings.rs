@@ -5,8 +5,9 @@ use std::{path::PathBuf, time::Duration};
 use secrecy::SecretString;
 
 use super::{
-    ConfigError, Entry, Findings, Source, ldap::LdapSettings, lists, proxy::ProxySettings,
-    remote::RemoteSettings, secrets_manager::SecretsManagerSettings, sql::SqlSettings,
+    ConfigError, Entry, Findings, ReloadableSettings, Source, ldap::LdapSettings,
+    proxy::ProxySettings, remote::RemoteSettings, secrets_manager::SecretsManagerSettings,
+    sql::SqlSettings,
 };
 use crate::{
     credential::{Hasher, Scheme},
@@ -31,15 +32,6 @@ pub const KEYS: &[&str] = &[
 
 const WEEK: Duration = Duration::from_secs(7 * 24 * 3600);
 const CALLER_KEY_LENGTH: usize = 16;
-
-/// The values of `pypi.auth`, each with the Python class that it may also name.
-const BACKENDS: [(&str, &str); 5] = [
-    ("config", "ConfigAccessBackend"),
-    ("sql", "SQLAccessBackend"),
-    ("ldap", "LDAPAccessBackend"),
-    ("aws_secrets_manager", "AWSSecretsManagerAccessBackend"),
-    ("remote", "RemoteAccessBackend"),
-];
 
 pub struct Settings {
     /// The short form of `pypi.auth`.
@@ -95,21 +87,16 @@ pub struct AuditSettings {
 
 impl Settings {
     pub fn read(source: &Source, findings: &mut Findings) -> Result<Self, ConfigError> {
-        let backend = source.get("pypi.auth").as_ref().map_or(Ok("config"), backend)?;
-        let (store, directory) = match backend {
-            "ldap" => {
-                let stores = ["config", "sql", "aws_secrets_manager"].map(|name| (name, name));
-                let fallback =
-                    source.parsed("auth.ldap.fallback", |entry| entry.choice(&stores))?;
-                let ldap = DirectorySettings::Ldap(LdapSettings::read(source, findings)?.into());
-                (store(fallback, source, findings)?, Some(ldap))
-            }
+        let ReloadableSettings { backend, store: store_name, naming, lists } =
+            ReloadableSettings::read(source, findings)?;
+        let directory = match backend {
+            "ldap" => Some(DirectorySettings::Ldap(LdapSettings::read(source, findings)?.into())),
             "remote" => {
-                let remote = RemoteSettings::read(source, findings)?;
-                (StoreSettings::None, Some(DirectorySettings::Remote(remote.into())))
+                Some(DirectorySettings::Remote(RemoteSettings::read(source, findings)?.into()))
             }
-            name => (store(Some(name), source, findings)?, None),
+            _ => None,
         };
+        let store = store(store_name, source, findings)?;
         let unused = [
             ("auth.db.url", !matches!(store, StoreSettings::Sql(_))),
             ("auth.secret_id", !matches!(store, StoreSettings::SecretsManager(_))),
@@ -121,9 +108,6 @@ impl Settings {
         {
             findings.warn(entry.problem(format!("has no effect with pypi.auth = {backend}")));
         }
-        let namings = [("pypi", Naming::Pypi), ("exact", Naming::Exact)];
-        let naming = source.parsed("pkgauth.package_names", |entry| entry.choice(&namings))?;
-        let naming = naming.unwrap_or_default();
         let max_stale = source.parsed("pkgauth.max_stale", |entry| match entry.duration()? {
             limit if limit < Duration::from_secs(1) => Err(entry.problem("must be 1s or more")),
             limit => Ok(limit),
@@ -133,7 +117,7 @@ impl Settings {
             store,
             directory,
             naming,
-            lists: lists::read(source, naming, findings)?,
+            lists,
             hasher: hasher(source)?,
             signing_key: source.secret("auth.signing_key")?,
             signup_lifetime: source.parsed("auth.token_expire", Entry::duration)?.unwrap_or(WEEK),
@@ -142,16 +126,6 @@ impl Settings {
             audit: audit(source)?,
             proxy: ProxySettings::read(source, findings)?,
         })
-    }
-}
-
-fn backend(entry: &Entry) -> Result<&'static str, ConfigError> {
-    let value = entry.value.trim();
-    let dotted = value.starts_with("pypicloud.") || value.starts_with('.');
-    let class = value.rsplit(['.', ':']).next().filter(|_| dotted);
-    match BACKENDS.iter().find(|(_, known)| Some(*known) == class) {
-        Some((name, _)) => Ok(name),
-        None => entry.choice(&BACKENDS.map(|(name, _)| (name, name))),
     }
 }
 

@@ -172,6 +172,11 @@ impl Source {
         self.path.as_deref()
     }
 
+    /// Whether the config file has any setting or rule that pkgauth reads.
+    pub fn file_has_settings(&self) -> bool {
+        !self.settings.is_empty() || !self.policy.is_empty()
+    }
+
     /// The `user.*`, `group.*`, `package.*` and `pkgauth.token.*` lines.
     pub fn policy_entries(&self) -> &[Entry] {
         &self.policy

@@ -1,6 +1,7 @@
 //! Reloads the config file when it changes, and on request.
 
 mod truncation;
+mod update;
 mod writers;
 
 use std::{
@@ -16,8 +17,8 @@ use std::{
 
 use tokio::time::Instant;
 
-use self::writers::Writers;
-use super::{Configuration, StartError};
+use self::{update::Update, writers::Writers};
+use super::{StartError, load::log_findings};
 use crate::{
     backend::{BackendError, BackendHealth, LivePolicy},
     config::{Entry, Files, Stamp},
@@ -121,7 +122,7 @@ impl Watcher {
     /// Returns false if the files changed under it, and must be read again.
     fn reload(&mut self, requested: bool) -> bool {
         let mut files = Files::default();
-        let loaded = Configuration::load(Some(&self.path), &mut files);
+        let loaded = Update::read(&self.path, &mut files, &self.fixed);
         let read = stamps(&files);
         if !self.is_settled(&read) {
             return false;
@@ -146,7 +147,7 @@ impl Watcher {
         true
     }
 
-    fn adopt(&mut self, next: Configuration, files: Files, requested: bool) -> Result<(), String> {
+    fn adopt(&mut self, next: Update, files: Files, requested: bool) -> Result<(), String> {
         let current = self.live.last();
         let policy = next.policy.as_ref();
         let reopened =
@@ -159,18 +160,9 @@ impl Watcher {
             return Err("changing the backend or pkgauth.package_names takes a restart".into());
         }
 
-        next.log_findings();
-        let value = |settings: &BTreeMap<String, Entry>, key| {
-            settings.get(key).map(|entry| entry.value.clone())
-        };
-        let added = next.fixed.keys().filter(|key| !self.fixed.contains_key(*key));
-        for key in self.fixed.keys().chain(added) {
-            if value(&self.fixed, key) != value(&next.fixed, key) {
-                tracing::warn!(
-                    key,
-                    "this setting has changed, which takes effect at the next start"
-                );
-            }
+        log_findings(&next.findings);
+        for key in &next.needs_restart {
+            tracing::warn!(key, "this setting has changed, which takes effect at the next start");
         }
         if let Some(example) = reopened.first() {
             tracing::warn!(

@@ -1,9 +1,11 @@
 //! The config-file backend: `user.*`, `group.*`, `package.*` and `auth.admins`.
 
+mod blank;
 mod lint;
 mod read;
 mod write;
 
+pub use blank::refuse_lost_rules;
 pub use lint::undefined_names;
 pub use read::read_policy;
 pub use write::{policy_lines, token_line};

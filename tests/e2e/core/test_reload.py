@@ -125,3 +125,20 @@ def test_a_setting_that_needs_a_restart_is_named(d):
     d.write_config(HEAD + RULE + "auth.signing_key = hunter2\n")
     eventually(lambda: "auth.signing_key" in d.stderr(), within=15)
     assert "hunter2" not in d.log()
+
+
+def test_a_revocation_applies_after_a_secrets_file_is_deleted(daemon, tmp_path):
+    key = tmp_path / "signing-key"
+    key.write_text("hunter2\n")
+    head = f"auth.signing_key_file = {key}\n{HEAD}"
+    d = daemon(head + RULE + ALSO_BEN)
+    key.unlink()
+    d.write_config(head + RULE)
+    eventually(lambda: readers(d) == ["ann"], within=15)
+    assert "auth.signing_key_file: cannot read the file" in d.log()
+    assert d.health("backend.config") == "SERVING"
+
+    d.mark_log()
+    d.write_config(f"auth.signing_key_file = mistyped\n{HEAD}{ALSO_BEN}")
+    wait_for_log(d, "the last good policy stays in force")
+    assert readers(d) == ["ann"]
