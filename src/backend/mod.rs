@@ -3,6 +3,7 @@
 //! A [`Store`] holds a whole policy, which [`LivePolicy`] keeps in memory. A [`Directory`] or a
 //! [`RuleDirectory`] is asked key by key, through the caches in `cache`.
 
+mod ca_bundle;
 pub mod file;
 mod health;
 pub mod ldap;
@@ -10,6 +11,7 @@ mod live;
 pub mod remote;
 pub mod secrets_manager;
 pub mod sql;
+mod variables;
 
 use std::{sync::Arc, time::Duration};
 

@@ -93,6 +93,14 @@ impl CachedRemote {
     }
 
     async fn fetch_rules(&self, package: &str) -> Result<Option<Governing>, BackendError> {
+        let rules = self.search_rules(package).await?;
+        if rules.is_none() {
+            self.server.confirm_has_rules().await?;
+        }
+        Ok(rules)
+    }
+
+    async fn search_rules(&self, package: &str) -> Result<Option<Governing>, BackendError> {
         if let Some(rules) = self.server.rules(&[package]).await? {
             return Ok(Some((package.into(), rules)));
         }

@@ -39,6 +39,8 @@ pub struct RemoteSettings {
     pub endpoints: Endpoints,
     /// For HTTP Basic authentication.
     pub login: Option<(String, SecretString)>,
+    /// Used if neither `login` nor a `.netrc` file has one.
+    pub login_in_url: Option<(String, SecretString)>,
     pub verify_by_post: bool,
     pub timeout: Duration,
     pub cache_time: Duration,
@@ -91,6 +93,13 @@ impl RemoteSettings {
             })?;
         let cache_time = source.parsed("pkgauth.remote.cache_time", Entry::duration)?;
         let other_names = source.parsed("pkgauth.remote.other_names", Entry::boolean)?;
+        if other_names.is_none() {
+            findings.differs(server.problem(
+                "is also asked for lists, such as auth.uri.groups with no username, which \
+                 PyPICloud's decisions never need; if the server fails those, set \
+                 pkgauth.remote.other_names = false",
+            ));
+        }
         Ok(Self {
             endpoints: Endpoints {
                 verify: endpoint("verify")?,
@@ -103,7 +112,8 @@ impl RemoteSettings {
                 user_package_permissions: endpoint("user_package_permissions")?,
                 group_package_permissions: endpoint("group_package_permissions")?,
             },
-            login: login(source, &url, findings)?,
+            login: login(source, findings)?,
+            login_in_url: login_in_url(&url),
             verify_by_post: method.unwrap_or(false),
             timeout: timeout.unwrap_or(TIMEOUT),
             cache_time: cache_time.unwrap_or(CACHE_TIME),
@@ -142,10 +152,8 @@ fn endpoint(
 
 fn login(
     source: &Source,
-    url: &Url,
     findings: &mut Findings,
 ) -> Result<Option<(String, SecretString)>, ConfigError> {
-    let decode = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
     match (source.get("auth.user"), source.secret_entry("auth.password")?) {
         (Some(user), Some(password)) => return Ok(Some((user.value, password.value.into()))),
         (Some(user), None) if !user.value.is_empty() => {
@@ -161,8 +169,13 @@ fn login(
         }
         _ => {}
     }
+    Ok(None)
+}
+
+fn login_in_url(url: &Url) -> Option<(String, SecretString)> {
+    let decode = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
     let in_url = !url.username().is_empty() || url.password().is_some();
-    Ok(in_url.then(|| (decode(url.username()), decode(url.password().unwrap_or_default()).into())))
+    in_url.then(|| (decode(url.username()), decode(url.password().unwrap_or_default()).into()))
 }
 
 fn authorities(

@@ -4,17 +4,12 @@
 
 use std::{sync::Arc, time::Duration};
 
-use base64::{Engine, engine::general_purpose::STANDARD};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
-use reqwest::{
-    Certificate, Client, RequestBuilder, Response, StatusCode,
-    header::{AUTHORIZATION, CONTENT_TYPE, HeaderMap, HeaderValue},
-    redirect,
-};
-use secrecy::{ExposeSecret, SecretString};
+use reqwest::{Client, RequestBuilder, Response, StatusCode, header::CONTENT_TYPE};
 use serde::de::DeserializeOwned;
 use tokio::{sync::Semaphore, time::timeout};
 
+use super::client;
 use crate::{
     backend::{BackendError, BackendHealth},
     config::remote::{Endpoint, RemoteSettings},
@@ -49,26 +44,8 @@ enum Failure {
 
 impl Http {
     pub fn new(settings: &RemoteSettings, health: Arc<BackendHealth>) -> Result<Self, String> {
-        let unusable = |error: reqwest::Error| {
-            format!("pkgauth.remote.ca_file: no usable certificates: {}", text::with_causes(&error))
-        };
-        let mut headers = HeaderMap::new();
-        if let Some((user, password)) = &settings.login {
-            headers.insert(AUTHORIZATION, basic(user, password)?);
-        }
-        let mut client = Client::builder()
-            .user_agent(concat!("pkgauth/", env!("CARGO_PKG_VERSION")))
-            .default_headers(headers)
-            .redirect(redirect::Policy::none())
-            .pool_idle_timeout(Duration::from_secs(30));
-        // Plain HTTP must work on a system that has no certificates.
-        if settings.authorities.is_some() || settings.endpoints.verify.url.scheme() == "http" {
-            let authorities = settings.authorities.iter().flatten();
-            let authorities = authorities.map(|der| Certificate::from_der(der).map_err(unusable));
-            client = client.tls_certs_only(authorities.collect::<Result<Vec<_>, _>>()?);
-        }
         Ok(Self {
-            client: client.build().map_err(unusable)?,
+            client: client::build(settings).map_err(|error| error.to_string())?,
             timeout: settings.timeout,
             turns: Semaphore::new(REQUESTS_AT_ONCE),
             health,
@@ -114,6 +91,11 @@ impl Http {
             outcome => outcome.map(Ok),
         };
         self.observe(endpoint, outcome)
+    }
+
+    /// Reports an answer that was well-formed, but cannot be right.
+    pub fn distrust<T>(&self, why: String) -> Result<T, BackendError> {
+        self.health.observe(Err(BackendError::Unavailable(why)))
     }
 
     fn observe<T>(
@@ -174,17 +156,6 @@ fn encode(params: Params<'_>) -> String {
         format!("{name}={}", utf8_percent_encode(value, ESCAPED)).replace("%20", "+")
     });
     pairs.collect::<Vec<_>>().join("&")
-}
-
-/// In Latin-1 where that is possible, as Python's `requests` sends it.
-fn basic(user: &str, password: &SecretString) -> Result<HeaderValue, String> {
-    let login = format!("{user}:{}", password.expose_secret());
-    let latin1: Result<Vec<u8>, _> = login.chars().map(u8::try_from).collect();
-    let encoded = STANDARD.encode(latin1.unwrap_or_else(|_| login.into_bytes()));
-    let mut header = HeaderValue::try_from(format!("Basic {encoded}"))
-        .map_err(|error| format!("auth.user: {error}"))?;
-    header.set_sensitive(true);
-    Ok(header)
 }
 
 impl Failure {

@@ -1,6 +1,9 @@
 //! The remote-server backend: the questions that PyPICloud asks, with no cache.
 
+mod canaries;
+mod client;
 mod http;
+mod netrc;
 mod reply;
 mod survey;
 
@@ -10,6 +13,7 @@ use futures_util::future::{try_join, try_join_all};
 
 pub use self::survey::{Extent, Survey};
 use self::{
+    canaries::Canaries,
     http::Http,
     reply::{Grants, UserData},
 };
@@ -23,12 +27,18 @@ pub struct RemoteServer {
     http: Http,
     endpoints: Endpoints,
     verify_by_post: bool,
+    canaries: Canaries,
 }
 
 impl RemoteServer {
     pub fn new(settings: RemoteSettings, health: Arc<BackendHealth>) -> Result<Self, String> {
         let http = Http::new(&settings, health)?;
-        Ok(Self { http, endpoints: settings.endpoints, verify_by_post: settings.verify_by_post })
+        Ok(Self {
+            http,
+            endpoints: settings.endpoints,
+            verify_by_post: settings.verify_by_post,
+            canaries: Canaries::default(),
+        })
     }
 
     pub async fn verify(&self, username: &str, password: &str) -> Result<bool, BackendError> {
@@ -75,6 +85,25 @@ impl RemoteServer {
         Ok((!grants.is_empty()).then(|| RuleSet::new(grants)))
     }
 
+    /// Fails if the packages that were last seen with rules have all lost them. Call it after an
+    /// answer of "no rules", before relying on that.
+    pub async fn confirm_has_rules(&self) -> Result<(), BackendError> {
+        let canaries = self.canaries.names();
+        for package in &canaries {
+            if !self.grants(package).await?.is_empty() {
+                return Ok(());
+            }
+        }
+        if canaries.is_empty() {
+            return Ok(());
+        }
+        self.http.distrust(
+            "the remote server seems to have lost its rules: it has none for the packages that \
+             last had some; restore them or, if no package is to have rules, restart pkgauth"
+                .into(),
+        )
+    }
+
     async fn grants(&self, package: &str) -> Result<Vec<Grant>, BackendError> {
         let params = [("package", package)];
         let (users, groups): (Grants, Grants) = try_join(
@@ -82,6 +111,9 @@ impl RemoteServer {
             self.http.get(&self.endpoints.group_permissions, &params),
         )
         .await?;
+        if !users.is_empty() || !groups.is_empty() {
+            self.canaries.saw_rules_on(package);
+        }
         let users = users.into_iter().map(|(name, held)| (Subject::User(name.into()), held));
         let groups = groups.into_iter().map(|(name, held)| (Subject::Group(name.into()), held));
         Ok(users.chain(groups).map(|(subject, held)| Grant { subject, rights: held.0 }).collect())

@@ -41,7 +41,7 @@ pub struct Survey {
 }
 
 impl Survey {
-    /// Takes the requests that PyPICloud's export does. `earlier` fills in for missing lists.
+    /// Takes the requests that PyPICloud's export does. The names in `earlier` are kept.
     pub async fn take(
         server: &RemoteServer,
         naming: Naming,
@@ -49,19 +49,31 @@ impl Survey {
         earlier: Option<&Self>,
     ) -> Result<Self, BackendError> {
         let builder = PolicyBuilder::new(naming);
-        let mut surveyor =
-            Surveyor { server, naming, extent, builder, gap: None, lacks_automatic: false };
+        let mut surveyor = Surveyor { server, naming, extent, builder, gap: None };
         surveyor.list_users().await?;
         surveyor.list_groups().await?;
-        let Surveyor { builder, gap, lacks_automatic, .. } = surveyor;
+        let Surveyor { builder, gap, .. } = surveyor;
 
         let mut spellings = builder.spellings().clone();
         let policy = builder.build();
+        if gap.is_none()
+            && policy == Policy::empty(naming)
+            && (extent == Extent::Whole || server.canaries.names().is_empty())
+        {
+            return server.http.distrust(
+                "the remote server lists no users, groups or rules; check auth.backend_server, \
+                 and the server's own data"
+                    .into(),
+            );
+        }
+        if extent == Extent::Whole && gap.is_none() && policy.all_rules().next().is_none() {
+            server.confirm_has_rules().await?;
+        }
         let patterns = policy.all_rules().map(|(pattern, _)| pattern);
         let valid = |pattern: &&Name| is_namespace(pattern) && naming.pattern(pattern).is_ok();
         let mut namespaces: BTreeSet<Name> = patterns.filter(valid).cloned().collect();
-        if let Some(earlier) = earlier.filter(|_| gap.is_some() || lacks_automatic) {
-            // A list that goes missing for a while must not open what it had closed.
+        if let Some(earlier) = earlier {
+            // A list that is missing or incomplete for a while must not open what it had closed.
             for (pattern, known) in &earlier.spellings {
                 spellings.entry(pattern.clone()).or_default().extend(known.iter().cloned());
             }
@@ -119,10 +131,9 @@ struct Surveyor<'a> {
     builder: PolicyBuilder,
     /// The first list that the server did not offer.
     gap: Option<BackendError>,
-    lacks_automatic: bool,
 }
 
-impl Surveyor<'_> {
+impl<'a> Surveyor<'a> {
     async fn list_users(&mut self) -> Result<(), BackendError> {
         let endpoints = &self.server.endpoints;
         let mut users = Vec::new();
@@ -141,8 +152,8 @@ impl Surveyor<'_> {
         let users_gap = self.gap.take();
         let automatic = [EVERYONE, AUTHENTICATED].map(str::to_owned);
         self.list_each(&endpoints.group_package_permissions, "group", &automatic, add).await?;
-        self.lacks_automatic = std::mem::replace(&mut self.gap, users_gap).is_some();
-        if self.lacks_automatic && self.gap.is_some() {
+        let lacks_automatic = std::mem::replace(&mut self.gap, users_gap).is_some();
+        if lacks_automatic && self.gap.is_some() {
             // It serves only decisions, and may well crash if asked for groups with no username.
             return Ok(());
         }
@@ -163,9 +174,10 @@ impl Surveyor<'_> {
     fn adding(
         &self,
         grant: fn(&mut PolicyBuilder, &str, &str, Rights),
-    ) -> impl Fn(&mut PolicyBuilder, &str, PackageGrant) + Copy + use<> {
-        let Self { naming, extent, .. } = *self;
+    ) -> impl Fn(&mut PolicyBuilder, &str, PackageGrant) + Copy + use<'a> {
+        let Self { server, naming, extent, .. } = *self;
         move |builder, holder, PackageGrant { package, permissions }| {
+            server.canaries.saw_rules_on(&package);
             let normal = naming.package(&package).is_ok_and(|normal| normal == package);
             if extent == Extent::Whole || !normal {
                 grant(builder, &package, holder, permissions.0);
