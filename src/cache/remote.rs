@@ -18,7 +18,7 @@ use super::{Attempt, Lifetimes, Logins, Lookup, Validity};
 use crate::{
     backend::{
         Account, BackendError, BackendHealth, Directory, RuleDirectory,
-        remote::{Extent, RemoteServer, Survey},
+        remote::{RemoteServer, Survey, SurveyScope},
     },
     config::remote::RemoteSettings,
     policy::{Name, Naming, Policy, RuleSet},
@@ -26,7 +26,7 @@ use crate::{
 
 const USERS: u64 = 50_000;
 const PACKAGES: u64 = 100_000;
-/// A survey costs a request for each user, so as an index of names it outlives other answers.
+/// A survey costs a request for each user, so the index of names is cached longer than other answers.
 const INDEX_LIFETIME: Duration = Duration::from_secs(300);
 const INDEX_WAIT: Duration = Duration::from_secs(20);
 const GENERATIONS: usize = 1024;
@@ -44,11 +44,11 @@ pub fn open(
 ) -> Result<Opened, String> {
     let RemoteSettings { cache_time, other_names, .. } = settings;
     let lifetimes = Lifetimes { found: cache_time, absent: cache_time };
-    let server = Arc::new(RemoteServer::new(settings, health)?);
-    let surveys = |extent, lifetime| Surveys::new(server.clone(), naming, extent, lifetime);
+    let server = Arc::new(RemoteServer::new(settings, health).map_err(|error| error.to_string())?);
+    let surveys = |scope, lifetime| Surveys::new(server.clone(), naming, scope, lifetime);
     let remote = Arc::new(CachedRemote {
-        listings: surveys(Extent::Whole, cache_time),
-        indexes: surveys(Extent::OtherNames, INDEX_LIFETIME.max(cache_time)),
+        listings: surveys(SurveyScope::Whole, cache_time),
+        indexes: surveys(SurveyScope::OtherNames, INDEX_LIFETIME.max(cache_time)),
         server,
         cache_time,
         other_names,
@@ -66,7 +66,7 @@ struct CachedRemote {
     cache_time: Duration,
     other_names: bool,
     logins: Arc<Logins>,
-    /// Raising one forgets the logins of the few users who share it.
+    /// Incrementing one invalidates the cached logins of the few users whose names hash to it.
     generations: Vec<AtomicU64>,
     known_users: Lookup<()>,
     accounts: Lookup<Account>,
@@ -78,11 +78,11 @@ struct CachedRemote {
 impl CachedRemote {
     /// The server may ignore case, so every spelling of a name has the same one.
     fn generation(&self, username: &str) -> &AtomicU64 {
-        let hash = folded(username).fold(0usize, |sum, c| sum.wrapping_mul(31) ^ c as usize);
+        let hash = lower_case(username).fold(0usize, |sum, c| sum.wrapping_mul(31) ^ c as usize);
         &self.generations[hash % GENERATIONS]
     }
 
-    /// Of a user who is known to exist.
+    /// The user must be known to exist.
     async fn account(&self, username: &str) -> Result<Option<Account>, BackendError> {
         let fetch = || async {
             let identity = self.server.identity(username).await?;
@@ -131,7 +131,7 @@ impl CachedRemote {
     }
 }
 
-fn folded(name: &str) -> impl Iterator<Item = char> {
+fn lower_case(name: &str) -> impl Iterator<Item = char> {
     name.chars().flat_map(char::to_lowercase)
 }
 
@@ -170,7 +170,7 @@ impl Directory for CachedRemote {
         let raise = |generation: &AtomicU64| {
             generation.fetch_add(1, Ordering::AcqRel);
         };
-        let stale = |name: &str| username.is_none_or(|user| folded(user).eq(folded(name)));
+        let stale = |name: &str| username.is_none_or(|user| lower_case(user).eq(lower_case(name)));
         self.known_users.invalidate(|name, ()| stale(name));
         self.accounts.invalidate(|name, _| stale(name));
         if let Some(username) = username {
@@ -178,7 +178,7 @@ impl Directory for CachedRemote {
         }
         self.generations.iter().for_each(raise);
         self.listings.invalidate();
-        // In this order, so that no rules are kept that were sought with the old index.
+        // In this order, so that no rules stay cached that were looked up with the old index.
         self.indexes.invalidate();
         self.rules.invalidate(|_, _| true);
     }

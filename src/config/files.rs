@@ -11,7 +11,7 @@ use crate::text;
 /// Changes whenever a file's content does.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Stamp {
-    /// Device and inode: the same after a rewrite in place, and another after a rename.
+    /// Device and inode: unchanged by a rewrite in place, and changed by a rename.
     pub identity: (u64, u64),
     size: u64,
     changed: (i64, i64),
@@ -30,9 +30,12 @@ pub struct ConfigFile {
     pub path: PathBuf,
     /// Taken before the content was read.
     pub stamp: Option<Stamp>,
-    /// Or why it could not be read.
-    pub content: Result<String, String>,
+    pub content: Result<String, ReadError>,
 }
+
+#[derive(Debug, Clone, thiserror::Error)]
+#[error("cannot be read: {0}")]
+pub struct ReadError(String);
 
 #[derive(Default)]
 pub struct Files {
@@ -56,14 +59,14 @@ impl Files {
         self.iter().find(|file| file.path == path)
     }
 
-    pub(super) fn content(&mut self, path: &Path) -> Result<&str, &str> {
+    pub(super) fn content(&mut self, path: &Path) -> Result<&str, ReadError> {
         if !self.in_memory && self.get(path).is_none() {
             let stamp = Stamp::of(path);
             let bytes = text::read_file(path);
-            let content = bytes.map(text::decode).map_err(|error| error.to_string());
+            let content = bytes.map(text::decode).map_err(|error| ReadError(error.to_string()));
             self.files.push(ConfigFile { path: path.to_owned(), stamp, content });
         }
-        let file = self.get(path).ok_or("no such file")?;
-        file.content.as_deref().map_err(String::as_str)
+        let file = self.get(path).ok_or_else(|| ReadError("no such file".into()))?;
+        file.content.as_deref().map_err(ReadError::clone)
     }
 }

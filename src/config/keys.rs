@@ -80,7 +80,7 @@ pub fn resembles_a_rule(key: &str, value: &str) -> bool {
             || (head.len() < 16 && distance(head, "package") <= 2))
 }
 
-/// Reports a key that looks like a slip of the keyboard. Other programs' keys pass in silence.
+/// Reports a key that looks like a typo. Other programs' keys are ignored.
 pub fn check_spelling(entry: &Entry, findings: &mut Findings) -> Result<(), ConfigError> {
     let key = entry.key.as_str();
     if is_ours(key) && [key, &entry.value].iter().any(|text| text.contains('\u{FFFD}')) {

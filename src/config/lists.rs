@@ -51,7 +51,7 @@ fn disallow_fallback(
     }
     let patterns = Patterns::parse(naming, names.iter().copied())
         .map_err(|(name, problem)| entry.problem(format!("the name {name:?} {problem}")))?;
-    findings.differs(entry.problem("binds admins too; PyPICloud lets them through"));
+    findings.differs(entry.problem("also applies to admins; PyPICloud lets them through"));
     for name in names {
         if is_namespace(name) {
             findings.differs(entry.problem(format!("{name:?} is a namespace; PyPICloud has none")));

@@ -43,8 +43,7 @@ impl Reader<'_> {
         let path: Arc<Path> = path.into();
         let whole_file = Origin::File(path.clone());
         let content = self.files.content(&path);
-        let content =
-            content.map_err(|why| whole_file.problem("", format!("cannot be read: {why}")))?;
+        let content = content.map_err(|error| whole_file.problem("", error))?;
         let sections = ini::parse(&path, content, self.findings)?;
         let (default_sections, sections): (Vec<_>, _) =
             sections.into_iter().partition(|section| section.name == "DEFAULT");
@@ -64,7 +63,7 @@ impl Reader<'_> {
             None => document.take_main()?,
         };
         let entries = self.read_section(&mut document, section)?;
-        self.report_strays(&document, &entries);
+        self.report_misplaced(&document, &entries);
         Ok(entries)
     }
 
@@ -199,7 +198,7 @@ impl Reader<'_> {
     }
 
     /// A rule that ends up under the logging section, say, would otherwise vanish in silence.
-    fn report_strays(&mut self, document: &Document, used: &[Entry]) {
+    fn report_misplaced(&mut self, document: &Document, used: &[Entry]) {
         for section in &document.sections {
             self.report_ignored(&section.entries);
         }

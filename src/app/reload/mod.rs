@@ -17,19 +17,29 @@ use std::{
 
 use tokio::time::Instant;
 
-use self::{update::Update, writers::Writers};
+use self::{truncation::TruncatedError, update::Update, writers::Writers};
 use super::{StartError, load::log_findings};
 use crate::{
     backend::{BackendError, BackendHealth, LivePolicy},
-    config::{Entry, Files, Stamp},
+    config::{ConfigError, Entry, Files, Stamp},
     policy::Naming,
     telemetry::METRICS,
 };
 
 /// Polling sees what events miss: symlink swaps at any depth, and network file systems.
-const POLL: Duration = Duration::from_millis(250);
+const POLL_INTERVAL: Duration = Duration::from_millis(250);
 /// How long a file must have been left alone before it is read.
-const SETTLE: Duration = Duration::from_millis(100);
+const QUIET_PERIOD: Duration = Duration::from_millis(100);
+
+#[derive(Debug, thiserror::Error)]
+enum ReloadError {
+    #[error(transparent)]
+    Config(#[from] ConfigError),
+    #[error(transparent)]
+    Truncated(#[from] TruncatedError),
+    #[error("changing the backend or pkgauth.package_names takes a restart")]
+    NeedsRestart,
+}
 
 pub struct Reloader(Sender<()>);
 
@@ -38,8 +48,8 @@ impl Reloader {
     pub fn start(
         path: PathBuf,
         files: Files,
-        fixed: BTreeMap<String, Entry>,
-        identity: (&'static str, Naming),
+        startup_settings: BTreeMap<String, Entry>,
+        backend_and_naming: (&'static str, Naming),
         live: Arc<LivePolicy>,
         health: Option<Arc<BackendHealth>>,
     ) -> Result<Self, StartError> {
@@ -53,8 +63,8 @@ impl Reloader {
             seen,
             refused: false,
             writers,
-            fixed,
-            identity,
+            startup_settings,
+            backend_and_naming,
             live,
             health,
         };
@@ -76,7 +86,7 @@ fn stamps(files: &Files) -> Stamps {
     files.iter().map(|file| (file.path.clone(), file.stamp)).collect()
 }
 
-fn restamp(stamps: &Stamps) -> Stamps {
+fn current_stamps(stamps: &Stamps) -> Stamps {
     stamps.iter().map(|(path, _)| (path.clone(), Stamp::of(path))).collect()
 }
 
@@ -88,8 +98,8 @@ struct Watcher {
     seen: Stamps,
     refused: bool,
     writers: Writers,
-    fixed: BTreeMap<String, Entry>,
-    identity: (&'static str, Naming),
+    startup_settings: BTreeMap<String, Entry>,
+    backend_and_naming: (&'static str, Naming),
     live: Arc<LivePolicy>,
     health: Option<Arc<BackendHealth>>,
 }
@@ -98,14 +108,14 @@ impl Watcher {
     fn run(mut self, requests: &Receiver<()>) {
         let mut requested = false;
         loop {
-            match requests.recv_timeout(POLL) {
+            match requests.recv_timeout(POLL_INTERVAL) {
                 Ok(()) => requested = true,
                 Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => return,
             }
-            let current = restamp(&self.seen);
+            let current = current_stamps(&self.seen);
             if requested || current != self.seen {
-                thread::sleep(SETTLE);
+                thread::sleep(QUIET_PERIOD);
                 if self.is_settled(&current) && self.reload(requested) {
                     requested = false;
                 }
@@ -116,27 +126,26 @@ impl Watcher {
     }
 
     fn is_settled(&mut self, stamps: &Stamps) -> bool {
-        restamp(stamps) == *stamps && !self.writers.any_open()
+        current_stamps(stamps) == *stamps && !self.writers.any_open()
     }
 
-    /// Returns false if the files changed under it, and must be read again.
+    /// Returns false if the files changed while they were being read, and must be read again.
     fn reload(&mut self, requested: bool) -> bool {
         let mut files = Files::default();
-        let loaded = Update::read(&self.path, &mut files, &self.fixed);
+        let loaded = Update::read(&self.path, &mut files, &self.startup_settings);
         let read = stamps(&files);
         if !self.is_settled(&read) {
             return false;
         }
         self.seen = read;
         self.writers.watch(&files);
-        let outcome = loaded
-            .map_err(|error| error.to_string())
-            .and_then(|next| self.adopt(next, files, requested));
+        let outcome =
+            loaded.map_err(ReloadError::from).and_then(|next| self.apply(next, files, requested));
         self.refused = outcome.is_err();
         if let Err(error) = &outcome {
             METRICS.failed_reloads.inc();
             tracing::error!(
-                error,
+                error = error.to_string(),
                 "the config was not reloaded; the last good policy stays in force"
             );
         }
@@ -147,17 +156,17 @@ impl Watcher {
         true
     }
 
-    fn adopt(&mut self, next: Update, files: Files, requested: bool) -> Result<(), String> {
+    fn apply(&mut self, next: Update, files: Files, requested: bool) -> Result<(), ReloadError> {
         let current = self.live.last();
         let policy = next.policy.as_ref();
         let reopened =
             policy.map(|next| truncation::reopened(&current.policy, next)).unwrap_or_default();
         let may_widen = !reopened.is_empty() || next.settings.lists != *current.lists;
         truncation::check(&self.in_force, &files, may_widen, requested)?;
-        if (next.settings.backend, next.settings.naming) != self.identity
+        if (next.settings.backend, next.settings.naming) != self.backend_and_naming
             || policy.is_some() != self.health.is_some()
         {
-            return Err("changing the backend or pkgauth.package_names takes a restart".into());
+            return Err(ReloadError::NeedsRestart);
         }
 
         log_findings(&next.findings);

@@ -3,10 +3,19 @@
 //! Half an INI file is usually a valid INI file, and every package whose rules were in the other
 //! half would fall back to the defaults.
 
+use std::path::PathBuf;
+
 use crate::{
     config::{ConfigFile, Files},
     policy::Policy,
 };
+
+#[derive(Debug, thiserror::Error)]
+#[error("{} looks half-written: {sign}", path.display())]
+pub struct TruncatedError {
+    path: PathBuf,
+    sign: &'static str,
+}
 
 /// The packages and namespaces that have rules in `old` and none in `new`.
 pub fn reopened<'a>(old: &'a Policy, new: &Policy) -> Vec<&'a str> {
@@ -17,17 +26,23 @@ pub fn reopened<'a>(old: &'a Policy, new: &Policy) -> Vec<&'a str> {
 }
 
 /// `may_widen` says whether the new files could allow what the old deny. `confirmed` is SIGHUP.
-pub fn check(old: &Files, new: &Files, may_widen: bool, confirmed: bool) -> Result<(), String> {
+pub fn check(
+    old: &Files,
+    new: &Files,
+    may_widen: bool,
+    confirmed: bool,
+) -> Result<(), TruncatedError> {
     for new in new.iter() {
-        let sign = old.get(&new.path).and_then(|old| sign_of_cut(old, new, may_widen, confirmed));
+        let sign =
+            old.get(&new.path).and_then(|old| sign_of_truncation(old, new, may_widen, confirmed));
         if let Some(sign) = sign {
-            return Err(format!("{} looks half-written: {sign}", new.path.display()));
+            return Err(TruncatedError { path: new.path.clone(), sign });
         }
     }
     Ok(())
 }
 
-fn sign_of_cut(
+fn sign_of_truncation(
     old: &ConfigFile,
     new: &ConfigFile,
     may_widen: bool,

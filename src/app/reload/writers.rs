@@ -16,28 +16,29 @@ use notify::{
 use crate::config::Files;
 
 /// A write is not always followed by a close: `truncate(2)` opens nothing.
-const PATIENCE: Duration = Duration::from_secs(60);
+const LONGEST_WRITE: Duration = Duration::from_secs(60);
 
 /// For each watched file, when it was last written to, if it has not been closed since.
-type Unclosed = Mutex<HashMap<PathBuf, Option<Instant>>>;
+type OpenWrites = Mutex<HashMap<PathBuf, Option<Instant>>>;
 
 pub struct Writers {
     watcher: Option<RecommendedWatcher>,
     folders: Vec<PathBuf>,
-    unclosed: Arc<Unclosed>,
+    open_writes: Arc<OpenWrites>,
     reported: bool,
 }
 
 impl Writers {
     pub fn new() -> Self {
-        let unclosed = Arc::new(Unclosed::default());
-        let shared = unclosed.clone();
-        let on_event =
-            move |event: notify::Result<Event>| event.iter().for_each(|event| note(&shared, event));
+        let open_writes = Arc::new(OpenWrites::default());
+        let shared = open_writes.clone();
+        let on_event = move |event: notify::Result<Event>| {
+            event.iter().for_each(|event| record_event(&shared, event))
+        };
         // Only inotify reports a close.
         let watcher = cfg!(target_os = "linux").then(|| notify::recommended_watcher(on_event));
         let watcher = watcher.and_then(|watcher| watcher.inspect_err(warn).ok());
-        Self { watcher, folders: Vec::new(), unclosed, reported: false }
+        Self { watcher, folders: Vec::new(), open_writes, reported: false }
     }
 
     /// Watches folders rather than files, because a writer may delete a file and make it anew.
@@ -57,16 +58,18 @@ impl Writers {
             let _ = watcher.watch(folder, RecursiveMode::NonRecursive).inspect_err(warn);
         }
         self.folders = folders;
-        let mut unclosed = lock(&self.unclosed);
-        unclosed.retain(|path, _| paths.contains(path));
+        let mut open_writes = lock(&self.open_writes);
+        open_writes.retain(|path, _| paths.contains(path));
         for path in paths {
-            unclosed.entry(path).or_default();
+            open_writes.entry(path).or_default();
         }
     }
 
     pub fn any_open(&mut self) -> bool {
-        let open =
-            lock(&self.unclosed).values().flatten().any(|written| written.elapsed() < PATIENCE);
+        let open = lock(&self.open_writes)
+            .values()
+            .flatten()
+            .any(|written| written.elapsed() < LONGEST_WRITE);
         if open && !self.reported {
             tracing::warn!(
                 "the config is still being written; the last good policy stays in force"
@@ -77,7 +80,7 @@ impl Writers {
     }
 }
 
-fn note(unclosed: &Unclosed, event: &Event) {
+fn record_event(open_writes: &OpenWrites, event: &Event) {
     let written = match event.kind {
         EventKind::Modify(ModifyKind::Data(_)) => Some(Instant::now()),
         EventKind::Access(AccessKind::Close(AccessMode::Write))
@@ -85,16 +88,16 @@ fn note(unclosed: &Unclosed, event: &Event) {
         | EventKind::Remove(_) => None,
         _ => return,
     };
-    let mut unclosed = lock(unclosed);
+    let mut open_writes = lock(open_writes);
     for path in &event.paths {
-        if let Some(state) = unclosed.get_mut(path) {
+        if let Some(state) = open_writes.get_mut(path) {
             *state = written;
         }
     }
 }
 
-fn lock(unclosed: &Unclosed) -> MutexGuard<'_, HashMap<PathBuf, Option<Instant>>> {
-    unclosed.lock().unwrap_or_else(PoisonError::into_inner)
+fn lock(open_writes: &OpenWrites) -> MutexGuard<'_, HashMap<PathBuf, Option<Instant>>> {
+    open_writes.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn warn(error: &notify::Error) {

@@ -9,7 +9,7 @@ use reqwest::{Client, RequestBuilder, Response, StatusCode, header::CONTENT_TYPE
 use serde::de::DeserializeOwned;
 use tokio::{sync::Semaphore, time::timeout};
 
-use super::client;
+use super::client::{self, ClientError};
 use crate::{
     backend::{BackendError, BackendHealth},
     config::remote::{Endpoint, RemoteSettings},
@@ -33,21 +33,30 @@ pub trait Reply: DeserializeOwned {
 pub struct Http {
     client: Client,
     timeout: Duration,
-    turns: Semaphore,
+    permits: Semaphore,
     health: Arc<BackendHealth>,
 }
 
-enum Failure {
+#[derive(Debug, thiserror::Error)]
+enum RequestError {
+    #[error("HTTP {0}{advice}", advice = advice_for(*.0))]
     Status(StatusCode),
-    Other(String),
+    #[error("no answer within {0:?}")]
+    Timeout(Duration),
+    #[error("the reply is over the limit of {} MiB", REPLY_BYTES >> 20)]
+    TooLarge,
+    #[error("the reply is not {0} in JSON")]
+    WrongShape(&'static str),
+    #[error("{0}")]
+    Transport(String),
 }
 
 impl Http {
-    pub fn new(settings: &RemoteSettings, health: Arc<BackendHealth>) -> Result<Self, String> {
+    pub fn new(settings: &RemoteSettings, health: Arc<BackendHealth>) -> Result<Self, ClientError> {
         Ok(Self {
-            client: client::build(settings).map_err(|error| error.to_string())?,
+            client: client::build(settings)?,
             timeout: settings.timeout,
-            turns: Semaphore::new(REQUESTS_AT_ONCE),
+            permits: Semaphore::new(REQUESTS_AT_ONCE),
             health,
         })
     }
@@ -72,21 +81,21 @@ impl Http {
         self.observe(endpoint, self.call(request).await)
     }
 
-    /// The inner error says that the server is well, but has no answer to such a request.
-    pub async fn get_if_offered<T: Reply>(
+    /// The inner error says that the server works, but does not offer this list.
+    pub async fn get_optional_list<T: Reply>(
         &self,
         endpoint: &Endpoint,
         params: Params<'_>,
     ) -> Result<Result<T, BackendError>, BackendError> {
-        // PyPICloud never asks about the automatic groups, so a good server may crash on them.
+        // PyPICloud never asks about the automatic groups, so a working server may crash on them.
         let may_crash =
             params.iter().any(|(key, name)| *key == "group" && is_automatic_group(name));
         let outcome = match self.call(|| self.query(endpoint, params)).await {
-            Err(Failure::Status(status))
+            Err(RequestError::Status(status))
                 if matches!(status.as_u16(), 400 | 404 | 405 | 422 | 501)
                     || (may_crash && status.as_u16() == 500) =>
             {
-                Ok(Err(Failure::Status(status).at(endpoint)))
+                Ok(Err(RequestError::Status(status).at(endpoint)))
             }
             outcome => outcome.map(Ok),
         };
@@ -94,16 +103,16 @@ impl Http {
     }
 
     /// Reports an answer that was well-formed, but cannot be right.
-    pub fn distrust<T>(&self, why: String) -> Result<T, BackendError> {
+    pub fn report_implausible<T>(&self, why: String) -> Result<T, BackendError> {
         self.health.observe(Err(BackendError::Unavailable(why)))
     }
 
     fn observe<T>(
         &self,
         endpoint: &Endpoint,
-        outcome: Result<T, Failure>,
+        outcome: Result<T, RequestError>,
     ) -> Result<T, BackendError> {
-        self.health.observe(outcome.map_err(|failure| failure.at(endpoint)))
+        self.health.observe(outcome.map_err(|error| error.at(endpoint)))
     }
 
     fn query(&self, endpoint: &Endpoint, params: Params<'_>) -> RequestBuilder {
@@ -117,9 +126,12 @@ impl Http {
         self.client.get(url)
     }
 
-    async fn call<T: Reply>(&self, request: impl Fn() -> RequestBuilder) -> Result<T, Failure> {
+    async fn call<T: Reply>(
+        &self,
+        request: impl Fn() -> RequestBuilder,
+    ) -> Result<T, RequestError> {
         let exchange = async {
-            let _turn = self.turns.acquire().await;
+            let _permit = self.permits.acquire().await;
             let response = match request().send().await {
                 // The server may have closed an idle connection just as it was used again.
                 Err(error) if error.is_request() && !error.is_connect() => request().send().await,
@@ -127,24 +139,22 @@ impl Http {
             };
             read(response?).await
         };
-        let late = |_| Failure::Other(format!("no answer within {:?}", self.timeout));
+        let timed_out = |_| RequestError::Timeout(self.timeout);
         // Boxed, to keep the futures of those who join several calls small.
-        let body = timeout(self.timeout, Box::pin(exchange)).await.map_err(late)??;
+        let body = timeout(self.timeout, Box::pin(exchange)).await.map_err(timed_out)??;
         let json = body.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&body);
-        serde_json::from_slice(json)
-            .map_err(|_| Failure::Other(format!("the reply is not {} in JSON", T::SHAPE)))
+        serde_json::from_slice(json).map_err(|_| RequestError::WrongShape(T::SHAPE))
     }
 }
 
-async fn read(mut response: Response) -> Result<Vec<u8>, Failure> {
+async fn read(mut response: Response) -> Result<Vec<u8>, RequestError> {
     if !response.status().is_success() {
-        return Err(Failure::Status(response.status()));
+        return Err(RequestError::Status(response.status()));
     }
     let mut body = Vec::new();
     while let Some(chunk) = response.chunk().await? {
         if body.len() + chunk.len() > REPLY_BYTES {
-            let limit = REPLY_BYTES >> 20;
-            return Err(Failure::Other(format!("the reply is over the limit of {limit} MiB")));
+            return Err(RequestError::TooLarge);
         }
         body.extend_from_slice(&chunk);
     }
@@ -158,24 +168,22 @@ fn encode(params: Params<'_>) -> String {
     pairs.collect::<Vec<_>>().join("&")
 }
 
-impl Failure {
-    fn at(self, endpoint: &Endpoint) -> BackendError {
-        let cause = match self {
-            Self::Status(status) if status.is_redirection() => {
-                format!("HTTP {status} (redirects are not followed; set the final URL)")
-            }
-            Self::Status(status @ (StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN)) => {
-                format!("HTTP {status} (check auth.user and auth.password)")
-            }
-            Self::Status(status) => format!("HTTP {status}"),
-            Self::Other(cause) => cause,
-        };
-        BackendError::Unavailable(format!("the remote server failed at {}: {cause}", endpoint.key))
+fn advice_for(status: StatusCode) -> &'static str {
+    match status {
+        StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN => " (check auth.user and auth.password)",
+        _ if status.is_redirection() => " (redirects are not followed; set the final URL)",
+        _ => "",
     }
 }
 
-impl From<reqwest::Error> for Failure {
+impl RequestError {
+    fn at(self, endpoint: &Endpoint) -> BackendError {
+        BackendError::Unavailable(format!("the remote server failed at {}: {self}", endpoint.key))
+    }
+}
+
+impl From<reqwest::Error> for RequestError {
     fn from(error: reqwest::Error) -> Self {
-        Self::Other(text::with_causes(&error.without_url()))
+        Self::Transport(text::with_causes(&error.without_url()))
     }
 }

@@ -11,11 +11,14 @@ use std::sync::Arc;
 
 use futures_util::future::{try_join, try_join_all};
 
-pub use self::survey::{Extent, Survey};
 use self::{
     canaries::Canaries,
     http::Http,
     reply::{Grants, UserData},
+};
+pub use self::{
+    client::ClientError,
+    survey::{Survey, SurveyScope},
 };
 use super::{BackendError, BackendHealth};
 use crate::{
@@ -31,7 +34,7 @@ pub struct RemoteServer {
 }
 
 impl RemoteServer {
-    pub fn new(settings: RemoteSettings, health: Arc<BackendHealth>) -> Result<Self, String> {
+    pub fn new(settings: RemoteSettings, health: Arc<BackendHealth>) -> Result<Self, ClientError> {
         let http = Http::new(&settings, health)?;
         Ok(Self {
             http,
@@ -97,7 +100,7 @@ impl RemoteServer {
         if canaries.is_empty() {
             return Ok(());
         }
-        self.http.distrust(
+        self.http.report_implausible(
             "the remote server seems to have lost its rules: it has none for the packages that \
              last had some; restore them or, if no package is to have rules, restart pkgauth"
                 .into(),

@@ -25,14 +25,14 @@ use crate::{
 const REQUESTS_AT_ONCE: usize = 8;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Extent {
+pub enum SurveyScope {
     Whole,
     /// Only the grants under namespaces and other spellings, which take little memory.
     OtherNames,
 }
 
 pub struct Survey {
-    /// As much as the extent covers, or the list that the server does not offer.
+    /// As much as the scope covers, or the list that the server does not offer.
     pub policy: Result<Arc<Policy>, BackendError>,
     naming: Naming,
     /// For each normalised pattern, the server's other spellings of it.
@@ -45,28 +45,31 @@ impl Survey {
     pub async fn take(
         server: &RemoteServer,
         naming: Naming,
-        extent: Extent,
+        scope: SurveyScope,
         earlier: Option<&Self>,
     ) -> Result<Self, BackendError> {
         let builder = PolicyBuilder::new(naming);
-        let mut surveyor = Surveyor { server, naming, extent, builder, gap: None };
-        surveyor.list_users().await?;
-        surveyor.list_groups().await?;
-        let Surveyor { builder, gap, .. } = surveyor;
+        let mut survey = SurveyBuilder { server, naming, scope, builder, missing_list: None };
+        survey.list_users().await?;
+        survey.list_groups().await?;
+        let SurveyBuilder { builder, missing_list, .. } = survey;
 
         let mut spellings = builder.spellings().clone();
         let policy = builder.build();
-        if gap.is_none()
+        if missing_list.is_none()
             && policy == Policy::empty(naming)
-            && (extent == Extent::Whole || server.canaries.names().is_empty())
+            && (scope == SurveyScope::Whole || server.canaries.names().is_empty())
         {
-            return server.http.distrust(
+            return server.http.report_implausible(
                 "the remote server lists no users, groups or rules; check auth.backend_server, \
                  and the server's own data"
                     .into(),
             );
         }
-        if extent == Extent::Whole && gap.is_none() && policy.all_rules().next().is_none() {
+        if scope == SurveyScope::Whole
+            && missing_list.is_none()
+            && policy.all_rules().next().is_none()
+        {
             server.confirm_has_rules().await?;
         }
         let patterns = policy.all_rules().map(|(pattern, _)| pattern);
@@ -79,7 +82,7 @@ impl Survey {
             }
             namespaces.extend(earlier.namespaces.iter().cloned());
         }
-        let policy = gap.map_or_else(|| Ok(Arc::new(policy)), Err);
+        let policy = missing_list.map_or_else(|| Ok(Arc::new(policy)), Err);
         Ok(Self { policy, naming, spellings, namespaces })
     }
 
@@ -124,16 +127,16 @@ fn capitalise(package: &str) -> String {
     name
 }
 
-struct Surveyor<'a> {
+struct SurveyBuilder<'a> {
     server: &'a RemoteServer,
     naming: Naming,
-    extent: Extent,
+    scope: SurveyScope,
     builder: PolicyBuilder,
     /// The first list that the server did not offer.
-    gap: Option<BackendError>,
+    missing_list: Option<BackendError>,
 }
 
-impl<'a> Surveyor<'a> {
+impl<'a> SurveyBuilder<'a> {
     async fn list_users(&mut self) -> Result<(), BackendError> {
         let endpoints = &self.server.endpoints;
         let mut users = Vec::new();
@@ -148,12 +151,13 @@ impl<'a> Surveyor<'a> {
     async fn list_groups(&mut self) -> Result<(), BackendError> {
         let endpoints = &self.server.endpoints;
         let add = self.adding(PolicyBuilder::grant_group);
-        // PyPICloud never asks about these two, so a server that does not know them has no gap.
-        let users_gap = self.gap.take();
+        // PyPICloud never asks about these two, so a server that does not know them is not incomplete.
+        let missing_user_list = self.missing_list.take();
         let automatic = [EVERYONE, AUTHENTICATED].map(str::to_owned);
         self.list_each(&endpoints.group_package_permissions, "group", &automatic, add).await?;
-        let lacks_automatic = std::mem::replace(&mut self.gap, users_gap).is_some();
-        if lacks_automatic && self.gap.is_some() {
+        let lacks_automatic =
+            std::mem::replace(&mut self.missing_list, missing_user_list).is_some();
+        if lacks_automatic && self.missing_list.is_some() {
             // It serves only decisions, and may well crash if asked for groups with no username.
             return Ok(());
         }
@@ -164,22 +168,22 @@ impl<'a> Surveyor<'a> {
         let join = |builder: &mut PolicyBuilder, group: &str, user: String| {
             builder.member(group, &user);
         };
-        if self.extent == Extent::Whole {
+        if self.scope == SurveyScope::Whole {
             self.list_each(&endpoints.group_members, "group", &groups, join).await?;
         }
         self.list_each(&endpoints.group_package_permissions, "group", &groups, add).await
     }
 
-    /// What adds a user's or a group's grant, if the extent covers it.
+    /// A function that adds a user's or a group's grant, if the scope covers it.
     fn adding(
         &self,
         grant: fn(&mut PolicyBuilder, &str, &str, Rights),
     ) -> impl Fn(&mut PolicyBuilder, &str, PackageGrant) + Copy + use<'a> {
-        let Self { server, naming, extent, .. } = *self;
+        let Self { server, naming, scope, .. } = *self;
         move |builder, holder, PackageGrant { package, permissions }| {
             server.canaries.saw_rules_on(&package);
             let normal = naming.package(&package).is_ok_and(|normal| normal == package);
-            if extent == Extent::Whole || !normal {
+            if scope == SurveyScope::Whole || !normal {
                 grant(builder, &package, holder, permissions.0);
             }
         }
@@ -189,8 +193,8 @@ impl<'a> Surveyor<'a> {
     where
         Vec<T>: Reply,
     {
-        let offered = self.server.http.get_if_offered(endpoint, &[]).await?;
-        Ok(self.or_gap(offered))
+        let offered = self.server.http.get_optional_list(endpoint, &[]).await?;
+        Ok(self.or_note_missing(offered))
     }
 
     /// Asks for a list about each name.
@@ -206,21 +210,21 @@ impl<'a> Surveyor<'a> {
     {
         let http = &self.server.http;
         let ask = |name: String| async move {
-            let offered = http.get_if_offered::<Vec<T>>(endpoint, &[(param, &name)]).await;
+            let offered = http.get_optional_list::<Vec<T>>(endpoint, &[(param, &name)]).await;
             (name, offered)
         };
         let mut replies = stream::iter(names.to_vec()).map(ask).buffer_unordered(REQUESTS_AT_ONCE);
         while let Some((name, offered)) = replies.next().await {
-            for item in self.or_gap(offered?) {
+            for item in self.or_note_missing(offered?) {
                 add(&mut self.builder, &name, item);
             }
         }
         Ok(())
     }
 
-    fn or_gap<T>(&mut self, offered: Result<Vec<T>, BackendError>) -> Vec<T> {
-        offered.unwrap_or_else(|gap| {
-            self.gap.get_or_insert(gap);
+    fn or_note_missing<T>(&mut self, offered: Result<Vec<T>, BackendError>) -> Vec<T> {
+        offered.unwrap_or_else(|missing_list| {
+            self.missing_list.get_or_insert(missing_list);
             Vec::new()
         })
     }

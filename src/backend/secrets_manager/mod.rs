@@ -4,7 +4,7 @@ mod amend;
 mod client;
 mod completeness;
 mod document;
-mod failure;
+mod error;
 mod secret;
 
 use std::{fmt::Display, sync::Arc, time::Duration};
@@ -15,8 +15,8 @@ use tokio::time::{Instant, sleep, timeout};
 use self::{
     completeness::Outline,
     document::Document,
-    failure::Kind,
-    secret::{Secret, Swap, Version},
+    error::CallErrorKind,
+    secret::{Secret, SwapOutcome, Version},
 };
 use super::{Applied, BackendError, EditError, Load, Store};
 use crate::{
@@ -26,7 +26,7 @@ use crate::{
 
 /// AWS's limit on a secret's value.
 const SECRET_BYTES: usize = 65_536;
-/// How long an edit goes on trying while other writers come first.
+/// How long an edit keeps retrying after conflicts with other writers.
 const CONFLICT_LIMIT: Duration = Duration::from_secs(15);
 const EDIT_LIMIT: Duration = Duration::from_secs(25);
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
@@ -64,13 +64,13 @@ struct SecretStore {
     has_existed: bool,
     /// The secret does not exist, or is only a placeholder such as `{}`.
     is_missing: bool,
-    /// Recent values of `version`, each with the time when it gave way.
+    /// Recent values of `version`, each with the time when it was replaced.
     replaced: Vec<(Option<String>, Instant)>,
 }
 
 #[async_trait]
 impl Store for SecretStore {
-    /// The jitter only shortens, so that the setting stays a bound.
+    /// The jitter only shortens the pause, so that the setting stays an upper bound.
     fn poll_interval(&self) -> Duration {
         self.poll_interval.mul_f64(rand::random_range(0.8..=1.0))
     }
@@ -116,7 +116,9 @@ impl SecretStore {
                 text = completeness::as_placeholder(&text)
                     .map_err(|error| EditError::DoesNotFit(error.to_string()))?;
             }
-            if let Swap::Done(version) = self.secret.swap(self.version.as_deref(), &text).await? {
+            if let SwapOutcome::Committed(version) =
+                self.secret.swap(self.version.as_deref(), &text).await?
+            {
                 self.advance(version, document, applied.after.clone());
                 self.is_missing = still_missing;
                 return Ok(applied);
@@ -163,8 +165,8 @@ impl SecretStore {
     async fn read_settled(&mut self) -> Result<Option<Version>, BackendError> {
         loop {
             let asked = Instant::now();
-            let current = self.secret.current().await.inspect_err(|failure| {
-                if failure.kind == Kind::InvalidState {
+            let current = self.secret.current().await.inspect_err(|error| {
+                if error.kind == CallErrorKind::InvalidState {
                     self.has_existed = true;
                 }
             })?;

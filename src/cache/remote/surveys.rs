@@ -16,7 +16,7 @@ use tokio::time::{Instant, timeout};
 use crate::{
     backend::{
         BackendError,
-        remote::{Extent, RemoteServer, Survey},
+        remote::{RemoteServer, Survey, SurveyScope},
     },
     policy::Naming,
 };
@@ -24,7 +24,7 @@ use crate::{
 const TIME_LIMIT: Duration = Duration::from_secs(240);
 /// The least time between surveys that nobody is waiting for.
 const BACKGROUND_PAUSE: Duration = Duration::from_secs(15);
-/// For this long a failure is repeated, or anonymous requests could keep a sick server surveyed.
+/// An error is cached this long, or anonymous requests could keep surveying a failing server.
 const FAILURE_PAUSE: Duration = Duration::from_secs(2);
 
 type Outcome = Result<Arc<Survey>, BackendError>;
@@ -33,7 +33,7 @@ type Running = Shared<BoxFuture<'static, Outcome>>;
 pub struct Surveys {
     server: Arc<RemoteServer>,
     naming: Naming,
-    extent: Extent,
+    scope: SurveyScope,
     lifetime: Duration,
     state: Mutex<State>,
 }
@@ -54,21 +54,22 @@ impl Surveys {
     pub fn new(
         server: Arc<RemoteServer>,
         naming: Naming,
-        extent: Extent,
+        scope: SurveyScope,
         lifetime: Duration,
     ) -> Arc<Self> {
-        Arc::new(Self { server, naming, extent, lifetime, state: Mutex::default() })
+        Arc::new(Self { server, naming, scope, lifetime, state: Mutex::default() })
     }
 
-    /// Late in a survey's life, a caller sets off the next one and does not wait for it.
+    /// Shortly before a survey expires, a caller starts the next one in the background.
     pub async fn get(self: &Arc<Self>) -> Outcome {
         let lifetime = self.lifetime;
         let running = {
             let mut state = self.state();
             let age = state.asked.map(|asked| asked.elapsed()).filter(|age| *age < lifetime);
             if let Some((age, latest)) = age.zip(state.latest.clone()) {
-                let rested = state.last_started.is_none_or(|at| at.elapsed() > BACKGROUND_PAUSE);
-                if age > lifetime - lifetime / 5 && rested {
+                let pause_is_over =
+                    state.last_started.is_none_or(|at| at.elapsed() > BACKGROUND_PAUSE);
+                if age > lifetime - lifetime / 5 && pause_is_over {
                     drop(self.start(&mut state));
                 }
                 return Ok(latest);
@@ -93,7 +94,7 @@ impl Surveys {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Or joins the survey that is under way.
+    /// Starts a survey, or joins the one that is running.
     fn start(self: &Arc<Self>, state: &mut State) -> Running {
         if let Some(running) = &state.running {
             return running.clone();
@@ -107,18 +108,18 @@ impl Surveys {
 
     async fn run(self: Arc<Self>, epoch: u64, earlier: Option<Arc<Survey>>) -> Outcome {
         let asked = Instant::now();
-        let survey = Survey::take(&self.server, self.naming, self.extent, earlier.as_deref());
+        let survey = Survey::take(&self.server, self.naming, self.scope, earlier.as_deref());
         let outcome = timeout(TIME_LIMIT, survey).await.unwrap_or_else(|_| {
             let message = format!("listing the remote server's rules took over {TIME_LIMIT:?}");
             Err(BackendError::Unavailable(message))
         });
         let outcome = outcome.map(Arc::new);
-        if let Ok(Survey { policy: Err(gap), .. }) = outcome.as_deref()
-            && self.extent == Extent::OtherNames
+        if let Ok(Survey { policy: Err(missing_list), .. }) = outcome.as_deref()
+            && self.scope == SurveyScope::OtherNames
             && earlier.is_none_or(|earlier| earlier.policy.is_ok())
         {
             tracing::warn!(
-                error = %gap,
+                error = %missing_list,
                 "the remote server does not list all its rules, so those under a namespace or an \
                  unusual spelling of a package may be missed"
             );

@@ -9,7 +9,7 @@ use crate::{
 };
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum CallErrorKind {
     NotFound,
     Exists,
     /// Also the answer to a move of a label from a version that no longer has it.
@@ -23,13 +23,14 @@ pub enum Kind {
     Other,
 }
 
-#[derive(Debug)]
-pub struct Failure {
-    pub kind: Kind,
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct CallError {
+    pub kind: CallErrorKind,
     pub message: String,
 }
 
-impl Failure {
+impl CallError {
     pub fn of<E>(operation: &str, secret_id: &str, error: &SdkError<E>) -> Self
     where
         E: ProvideErrorMetadata + std::error::Error + 'static,
@@ -41,67 +42,68 @@ impl Failure {
                 (kind, format!("{code}{advice}: {message}"))
             }
             (None, SdkError::TimeoutError(_)) => {
-                (Kind::Other, format!("no answer within {CALL_TIMEOUT:?}"))
+                (CallErrorKind::Other, format!("no answer within {CALL_TIMEOUT:?}"))
             }
             // A parser's error could quote the reply, which holds hashes.
             (None, _) => match error.raw_response() {
-                Some(reply) => {
-                    (Kind::Other, format!("the reply (HTTP {}) cannot be read", reply.status()))
-                }
-                None => (Kind::Other, text::with_causes(error)),
+                Some(reply) => (
+                    CallErrorKind::Other,
+                    format!("the reply (HTTP {}) cannot be read", reply.status()),
+                ),
+                None => (CallErrorKind::Other, text::with_causes(error)),
             },
         };
         Self { kind, message: format!("{operation} on the secret {secret_id:?} failed: {cause}") }
     }
 }
 
-fn classify(code: &str, message: &str) -> (Kind, &'static str) {
+fn classify(code: &str, message: &str) -> (CallErrorKind, &'static str) {
     match code {
         // There is no code for this alone.
         "InvalidParameterException" | "InvalidRequestException"
             if message.contains("replica secret") =>
         {
-            (Kind::Replica, " (send edits to a daemon in the primary secret's region)")
+            (CallErrorKind::Replica, " (send edits to a daemon in the primary secret's region)")
         }
-        "ResourceNotFoundException" => (Kind::NotFound, ""),
-        "ResourceExistsException" => (Kind::Exists, ""),
-        "InvalidParameterException" => (Kind::InvalidParameter, ""),
+        "ResourceNotFoundException" => (CallErrorKind::NotFound, ""),
+        "ResourceExistsException" => (CallErrorKind::Exists, ""),
+        "InvalidParameterException" => (CallErrorKind::InvalidParameter, ""),
         "InvalidRequestException" => {
-            (Kind::InvalidState, " (if the secret is scheduled for deletion, restore it)")
+            (CallErrorKind::InvalidState, " (if the secret is scheduled for deletion, restore it)")
         }
         "AccessDeniedException" => {
-            (Kind::Denied, " (allow the action in the IAM policy, and in the KMS key's)")
+            (CallErrorKind::Denied, " (allow the action in the IAM policy, and in the KMS key's)")
         }
         "LimitExceededException" => (
-            Kind::Quota,
+            CallErrorKind::Quota,
             " (AWS keeps about 100 versions of a secret, removes none under a day old, and allows \
              20 labels; wait, make many changes with one `pkgauth import`, or use pypi.auth = sql)",
         ),
         "ThrottlingException" => (
-            Kind::Other,
+            CallErrorKind::Other,
             " (the account is over its request rate; try again, or raise pkgauth.poll_interval)",
         ),
         "DecryptionFailure" | "EncryptionFailure" => (
-            Kind::Other,
+            CallErrorKind::Other,
             " (the KMS key must be enabled, and allow kms:Decrypt and kms:GenerateDataKey)",
         ),
-        _ => (Kind::Other, ""),
+        _ => (CallErrorKind::Other, ""),
     }
 }
 
-impl From<Failure> for BackendError {
-    fn from(failure: Failure) -> Self {
-        Self::Unavailable(failure.message)
+impl From<CallError> for BackendError {
+    fn from(error: CallError) -> Self {
+        Self::Unavailable(error.message)
     }
 }
 
 /// For writes. A sidecar that may only read is not unhealthy.
-impl From<Failure> for EditError {
-    fn from(failure: Failure) -> Self {
-        match failure.kind {
-            Kind::Denied | Kind::Replica => Self::ReadOnly(failure.message),
-            Kind::Quota => Self::DoesNotFit(failure.message),
-            _ => Self::Backend(failure.into()),
+impl From<CallError> for EditError {
+    fn from(error: CallError) -> Self {
+        match error.kind {
+            CallErrorKind::Denied | CallErrorKind::Replica => Self::ReadOnly(error.message),
+            CallErrorKind::Quota => Self::DoesNotFit(error.message),
+            _ => Self::Backend(error.into()),
         }
     }
 }
