@@ -17,10 +17,13 @@ use crate::{
     backend::file::policy_lines,
     config::Environment,
     grpc::pb,
-    policy::{Policy, Tally},
+    policy::{Naming, Policy, Tally},
     service::transfer::{self, ImportReport},
     text,
 };
+
+/// More than the dump of an empty policy takes.
+const EMPTY_DUMP_BYTES: usize = 1024;
 
 #[derive(clap::Args)]
 struct Place {
@@ -59,17 +62,7 @@ impl Export {
         let gzip =
             path.as_ref().is_some_and(|path| path.extension().is_none_or(|end| end != "json"));
         let dump = match self.place.store(&self.client).await? {
-            Some(store) => {
-                let policy = store.service.read_whole_policy().await?;
-                let is_backup = |path: &Path| fs::metadata(path).is_ok_and(|file| file.len() > 0);
-                if *policy == Policy::empty(store.naming) && path.as_deref().is_some_and(is_backup)
-                {
-                    return Err(Failure::usage(
-                        "the store is empty or missing, so the output file is left as it is",
-                    ));
-                }
-                transfer::write_dump(&policy, gzip)?
-            }
+            Some(store) => transfer::write_dump(&*store.service.read_whole_policy().await?, gzip)?,
             None => {
                 self.client
                     .admin()
@@ -80,10 +73,23 @@ impl Export {
                     .dump
             }
         };
+        if holds_nothing(&dump) {
+            return Err(Failure::usage(
+                "the store is empty or missing, so no dump is written; check the settings, and the \
+                 current folder if the database's path is relative",
+            ));
+        }
         let Some(path) = path else { return output::write(&dump) };
         save(&path, &dump)
             .map_err(|error| Failure::usage(format!("cannot write {}: {error}", path.display())))
     }
+}
+
+/// An empty store is far more often the wrong one than one that is worth a backup.
+fn holds_nothing(dump: &[u8]) -> bool {
+    dump.len() <= EMPTY_DUMP_BYTES
+        && transfer::read_dump(dump.to_vec(), Naming::default())
+            .is_ok_and(|dump| dump.content.policy == Policy::default())
 }
 
 /// A failure leaves the previous backup whole.
@@ -132,13 +138,15 @@ impl Import {
 
         let progress = spinner("Reading the dump");
         let dump = transfer::read_dump(dump, store.naming)?;
+        let policy = &dump.content.policy;
         if store.is_file {
             drop(progress);
-            let lines = policy_lines(&dump.policy).map_err(Failure::usage)?;
-            output::warnings(&[dump.warnings, lines.warnings].concat());
+            let lines = policy_lines(policy).map_err(Failure::usage)?;
+            let warnings = store.service.check_dump_for_config(&dump)?;
+            output::warnings(&[warnings, lines.warnings].concat());
             return output::write(lines.text.as_bytes());
         }
-        let (users, packages) = (dump.policy.users().len(), dump.policy.all_rules().count());
+        let (users, packages) = (policy.users().len(), policy.all_rules().count());
         progress.set_message(format!("Merging {users} users and {packages} packages"));
         let report = store.service.import(None, dump, self.dry_run).await?;
         drop(progress);
@@ -161,7 +169,8 @@ impl Import {
             tokens,
             registration_changed: reply.registration_changed,
         };
-        Ok(ImportReport { changed: reply.changed, tally, warnings: reply.warnings })
+        let pb::ImportResponse { changed, new_admins, warnings, .. } = reply;
+        Ok(ImportReport { changed, tally, new_admins, warnings })
     }
 
     fn report(&self, report: &ImportReport) -> Result<(), Failure> {
@@ -170,12 +179,20 @@ impl Import {
             report.tally;
         let verb = if self.dry_run { "Would add or change" } else { "Added or changed" };
         let switch = if registration_changed { ", and the registration switch" } else { "" };
-        let text = match report.changed {
+        let mut text = match report.changed {
             true => format!(
                 "{verb} {users} users, {groups} groups, {memberships} memberships, {grants} grants, {tokens} tokens{switch}."
             ),
-            false => "Nothing changed: the store already holds all of the dump.".to_owned(),
+            false if report.warnings.is_empty() => {
+"Nothing changed: the store already holds all of the dump.".to_owned()
+}
+false => "Nothing changed.".to_owned(),
         };
+        if !report.new_admins.is_empty() {
+            let label = if self.dry_run { "Would become admins" } else { "New admins" };
+            let names: Vec<_> = report.new_admins.iter().map(|name| format!("{name:?}")).collect();
+            text += &format!("\n{label}: {}.", names.join(", "));
+        }
         let mut value = json!(report);
         value["dry_run"] = json!(self.dry_run);
         self.client.format.show(&value, text)

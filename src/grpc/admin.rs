@@ -232,7 +232,7 @@ impl AdminService for Administration {
 
     async fn import(&self, request: Request<pb::ImportRequest>) -> Reply<pb::ImportResponse> {
         let (admin, request) = self.admin(request).await?;
-        let ImportReport { changed, tally, warnings } =
+        let ImportReport { changed, tally, new_admins, warnings } =
             admin.import(request.dump, request.dry_run).await?;
         Ok(Response::new(pb::ImportResponse {
             changed,
@@ -242,6 +242,7 @@ impl AdminService for Administration {
             grants: count(tally.grants),
             tokens: count(tally.tokens),
             registration_changed: tally.registration_changed,
+            new_admins,
             warnings,
         }))
     }

@@ -1,10 +1,18 @@
 //! PyPICloud's dump format, as `ppc-export` writes it and `ppc-import` reads it.
 
-use std::{collections::BTreeMap, fmt, marker::PhantomData};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fmt,
+    marker::PhantomData,
+};
 
 use serde::{Deserialize, Deserializer, Serialize, de};
 
-use super::{Naming, Policy, PolicyBuilder, Rights, Subject, Token, User};
+use super::{
+    EVERYONE, Import, Naming, Policy, PolicyBuilder, Rights, Subject, Token, User,
+    is_automatic_group,
+};
+use crate::limits::NAME_BYTES;
 
 /// The PyPICloud release whose format this is.
 const PYPICLOUD_VERSION: &str = "1.3.12";
@@ -65,7 +73,7 @@ impl Extras {
 #[derive(Serialize, Deserialize)]
 struct Dump {
     #[serde(default)]
-    allow_register: bool,
+    allow_register: Option<bool>,
     #[serde(skip_deserializing)]
     version: &'static str,
     users: Vec<DumpUser>,
@@ -94,6 +102,22 @@ struct Packages {
     users: Table<Table<Vec<String>>>,
     #[serde(default)]
     groups: Table<Table<Vec<String>>>,
+}
+
+impl Packages {
+    /// The packages that are listed, but have no grant in either table under any spelling.
+    fn without_grants(&self, naming: Naming) -> Vec<&str> {
+        let entries = || self.users.0.iter().chain(&self.groups.0);
+        let empty = entries().filter(|(_, grants)| grants.0.is_empty());
+        let mut empty: Vec<_> = empty.map(|(package, _)| package.as_str()).collect();
+        if !empty.is_empty() {
+            let normalise = |name: &str| naming.pattern(name).unwrap_or(name.into()).into_owned();
+            let granted = entries().filter(|(_, grants)| !grants.0.is_empty());
+            let granted: BTreeSet<_> = granted.map(|(package, _)| normalise(package)).collect();
+            empty.retain(|package| !granted.contains(&normalise(package)));
+        }
+        empty
+    }
 }
 
 /// A JSON object in which a repeated key is an error rather than a lost rule.
@@ -127,22 +151,36 @@ impl<'de, V: Deserialize<'de>> Deserialize<'de> for Table<V> {
     }
 }
 
-/// Returns the policy, and warnings about it.
-pub fn from_json(json: &str, naming: Naming) -> Result<(Policy, Vec<String>), InvalidJson> {
-    let dump: Dump = serde_json::from_str(json)?;
+/// Returns what the dump says, and warnings about it.
+pub fn from_json(json: &str, naming: Naming) -> Result<(Import, Vec<String>), InvalidJson> {
+    let (dump, mut warnings) = parse(json)?;
     let mut builder = PolicyBuilder::new(naming);
-    builder.allow_register(dump.allow_register);
+    builder.allow_register(dump.allow_register.unwrap_or_default());
     // A name on both lists is approved, and so is read last.
     for (users, pending) in [(dump.pending_users, true), (dump.users, false)] {
-        for user in users.into_iter().rev() {
-            let admin = !pending && user.admin.unwrap_or_default();
-            let password = user.password.unwrap_or_default().into();
-            builder.user(&user.username, User { password, admin, pending });
+        let mut seen = foldhash::HashSet::default();
+        for DumpUser { username, password, admin } in users {
+            if !seen.insert(username.clone()) {
+                warnings
+                    .insert(format!("the user {username:?} is repeated; the first entry counts"));
+                continue;
+            }
+            let admin = !pending && admin.unwrap_or_default();
+            let password = password.unwrap_or_default().into();
+            builder.user(&username, User { password, admin, pending });
         }
     }
     for (group, members) in &dump.groups.0 {
+        if is_automatic_group(group) && !members.is_empty() {
+            warnings
+                .insert(format!("the members of {group:?} are ignored: membership is automatic"));
+        }
         builder.group(group);
         members.iter().for_each(|member| builder.member(group, member));
+    }
+    for package in dump.packages.without_grants(naming) {
+        warnings.insert(format!("{package:?} is listed with no grants, so the dump closes it"));
+        builder.grant_group(package, EVERYONE, Rights::NONE);
     }
     type Add = fn(&mut PolicyBuilder, &str, &str, Rights);
     let tables: [(_, Add); 2] = [
@@ -165,8 +203,31 @@ pub fn from_json(json: &str, naming: Naming) -> Result<(Policy, Vec<String>), In
     if let Some(extras) = dump.pkgauth {
         extras.add_to(&mut builder)?;
     }
-    let warnings = builder.warnings();
-    Ok((builder.build(), warnings))
+    warnings.extend(builder.warnings());
+    let import =
+        Import { policy: builder.build(), sets_registration: dump.allow_register.is_some() };
+    Ok((import, warnings.into_iter().collect()))
+}
+
+/// Also returns one warning for each key that the format lacks, such as a misspelt `admin`.
+fn parse(json: &str) -> Result<(Dump, BTreeSet<String>), InvalidJson> {
+    let mut unknown = BTreeMap::new();
+    let mut parser = serde_json::Deserializer::from_str(json);
+    let dump = serde_ignored::deserialize(&mut parser, |path| {
+        if let serde_ignored::Path::Map { key, .. } = &path
+            && key != "version"
+        {
+            // The path has a `?` for each optional part.
+            let place = || path.to_string().replace("?.", "");
+            unknown.entry(key.clone()).or_insert_with(place);
+        }
+    })?;
+    parser.end()?;
+    let warning = |place: String| {
+        let place = &place[..place.floor_char_boundary(NAME_BYTES)];
+        format!("the key {place:?} is unknown, and has no effect")
+    };
+    Ok((dump, unknown.into_values().map(warning).collect()))
 }
 
 /// Sorted throughout, so that equal policies give equal text.
@@ -197,7 +258,7 @@ pub fn to_json(policy: &Policy) -> Result<Vec<u8>, InvalidJson> {
         }
     }
     Ok(serde_json::to_vec(&Dump {
-        allow_register: policy.allow_register(),
+        allow_register: Some(policy.allow_register()),
         version: PYPICLOUD_VERSION,
         users: users(false),
         pending_users: users(true),

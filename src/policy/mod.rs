@@ -18,12 +18,12 @@ pub use action::{Action, Reason};
 pub use builder::PolicyBuilder;
 pub use decide::{Decision, Target, decide};
 pub use diff::{Change, Tally};
-pub use edit::{Accounts, Edit, Refusal, TOKEN_USERNAME, Terms};
+pub use edit::{Accounts, Edit, Import, Refusal, TOKEN_USERNAME, Terms};
 pub use explain::explain;
 pub use lists::{GroupList, Lists};
 pub use model::{Policy, User};
 pub use name::{
-    AUTHENTICATED, EVERYONE, InvalidName, Name, Naming, Patterns, check_account_name,
+    AUTHENTICATED, EVERYONE, InvalidName, Name, Naming, Patterns, check_account_name, check_new_name,
     is_automatic_group, is_namespace,
 };
 pub use requester::{Identity, Requester};

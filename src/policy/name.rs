@@ -4,7 +4,7 @@ use std::{borrow::Cow, collections::BTreeSet, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
-use crate::limits::NAME_BYTES;
+use crate::{limits::NAME_BYTES, text};
 
 pub type Name = Arc<str>;
 
@@ -38,6 +38,8 @@ pub enum InvalidName {
     MisplacedStar,
     #[error("must have no control character, ':' or surrounding space")]
     BadAccountCharacter,
+    #[error("has the invisible character U+{:04X}; type it again without that", u32::from(*.0))]
+    Invisible(char),
     #[error("is reserved")]
     Reserved,
 }
@@ -147,7 +149,17 @@ pub(super) fn find_namespace<T>(name: &str, mut find: impl FnMut(&str) -> Option
     })
 }
 
-/// Checks the name of a new user, group or token. Names already stored are never checked.
+/// Checks the name of a user, group or token that pkgauth is asked to create. Names that are
+/// already stored, or are a directory's, keep working.
+pub fn check_new_name(name: &str) -> Result<(), InvalidName> {
+    check_account_name(name)?;
+    match name.chars().find(|character| text::is_invisible(*character)) {
+        Some(character) => Err(InvalidName::Invisible(character)),
+        None => Ok(()),
+    }
+}
+
+/// Checks that a name can be used for a user, group or token.
 pub fn check_account_name(name: &str) -> Result<(), InvalidName> {
     check_length(name)?;
     // Basic authentication and sign-up tokens both end a username at the first colon.

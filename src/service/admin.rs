@@ -12,7 +12,7 @@ use crate::{
     backend::Load,
     policy::{
         self, Action, Edit, Grant, Name, Policy, Refusal, Rights, Subject, Target,
-        check_account_name,
+        check_new_name,
     },
 };
 
@@ -198,7 +198,7 @@ impl Admin<'_> {
     pub fn signup_token(&self, username: &str) -> Result<String, Error> {
         let service = self.0.service;
         service.require_stored_user(username)?;
-        check_account_name(username).map_err(Refusal::invalid("user"))?;
+        check_new_name(username).map_err(Refusal::invalid("user"))?;
         let key = service.signup_key.as_ref().ok_or(Error::NoSigningKey)?;
         let policy = &self.0.snapshot.policy;
         if policy.user(username).is_some() {

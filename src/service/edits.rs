@@ -1,6 +1,6 @@
 //! The one path by which edits reach the store and the audit log.
 
-use std::sync::Arc;
+use std::{collections::BTreeSet, sync::Arc};
 
 use serde_json::{Value, json};
 
@@ -105,6 +105,13 @@ pub(super) fn record(
     audit.record(&Event::Edit { user, token, operation, details, changed });
 }
 
+/// Those who are admins after the edit and were not before it, sorted.
+pub(super) fn new_admins(applied: &Applied) -> Vec<String> {
+    let before: BTreeSet<_> = applied.before.admins().collect();
+    let after: BTreeSet<_> = applied.after.admins().collect();
+    after.difference(&before).map(ToString::to_string).collect()
+}
+
 fn describe(edit: &Edit, applied: &Applied) -> (&'static str, Value) {
     let user = |name: &Name| json!({"user": Event::clip(name)});
     let group = |name: &Name| json!({"group": Event::clip(name)});
@@ -140,6 +147,10 @@ fn describe(edit: &Edit, applied: &Applied) -> (&'static str, Value) {
         Edit::RevokeToken { owner, name } => {
             ("revoke_token", json!({"owner": Event::clip(owner), "name": Event::clip(name)}))
         }
-        Edit::Import(_) => ("import", json!(applied.before.tally(&applied.changes))),
+        Edit::Import(_) => {
+            let mut details = json!(applied.before.tally(&applied.changes));
+            details["new_admins"] = json!(new_admins(applied));
+            ("import", details)
+        }
     }
 }

@@ -7,6 +7,8 @@ mod access;
 mod account;
 mod admin;
 mod authenticate;
+mod dump_file;
+mod dump_remarks;
 mod edits;
 mod error;
 mod listing;

@@ -6,7 +6,8 @@ use super::{Error, Owner, Page, PageRequest, Service, authenticate::check_userna
 use crate::{
     credential::api_token,
     limits::PACKAGES_PER_TOKEN,
-    policy::{Edit, Name, Patterns, Policy, Refusal, Scope, Token, check_account_name},
+    policy::{Edit, Name, Patterns, Policy, Refusal, Scope, Token, check_new_name},
+    telemetry::Event,
 };
 
 /// The end of the year 9999, the last time that protobuf and RFC 3339 can express.
@@ -37,10 +38,10 @@ impl Service {
     ) -> Result<NewToken, Error> {
         let TokenRequest { name, packages, write, admin, expires } = request;
         check_username(owner)?;
-        check_account_name(&name).map_err(Refusal::invalid("token"))?;
+        check_new_name(&name).map_err(Refusal::invalid("token"))?;
         Error::check_limit("too many packages in the token", packages.len(), PACKAGES_PER_TOKEN)?;
         let packages = Patterns::parse(policy.naming(), packages.iter().map(String::as_str))
-            .map_err(|(_, problem)| Refusal::invalid("package")(problem))?;
+            .map_err(|(name, problem)| Refusal::InvalidPackage { name: Event::clip(name).into(), problem })?;
         let created = now();
         if expires.is_some_and(|expires| expires <= created || expires > LATEST_EXPIRY) {
             return Err(Error::malformed(

@@ -1,55 +1,21 @@
 //! Export and import of dumps, and the other work that goes straight to a store.
 
-use std::{io::Write, sync::Arc};
+use std::sync::Arc;
 
-use flate2::{Compression, read::MultiGzDecoder, write::GzEncoder};
-
-use super::{Error, Service, Session};
+pub use super::dump_file::{Dump, read_dump, write_dump};
+use super::{Error, Service, Session, edits};
 use crate::{
     backend::{Applied, Load},
-    policy::{Edit, Naming, Policy, Tally, dump},
-    text,
+    policy::{Accounts, Edit, Policy, Tally},
 };
-
-const GZIP_MAGIC: [u8; 2] = [0x1F, 0x8B];
-
-pub struct Dump {
-    pub policy: Policy,
-    pub warnings: Vec<String>,
-}
 
 #[derive(Debug, serde::Serialize)]
 pub struct ImportReport {
     pub changed: bool,
     #[serde(flatten)]
     pub tally: Tally,
+    pub new_admins: Vec<String>,
     pub warnings: Vec<String>,
-}
-
-/// Takes plain or gzipped JSON.
-pub fn read_dump(mut bytes: Vec<u8>, naming: Naming) -> Result<Dump, Error> {
-    let invalid =
-        |why: &dyn std::fmt::Display| Error::malformed(format!("cannot read the dump: {why}"));
-    if bytes.starts_with(&GZIP_MAGIC) {
-        let unpacked = text::read_limited(MultiGzDecoder::new(bytes.as_slice()));
-        bytes = unpacked.map_err(|error| invalid(&format!("after decompression: {error}")))?;
-    }
-    let json = text::decode(bytes);
-    if let Some(line) = text::line_with(&json, char::REPLACEMENT_CHARACTER) {
-        return Err(invalid(&format!("line {line} is not UTF-8")));
-    }
-    let (policy, warnings) = dump::from_json(&json, naming).map_err(|error| invalid(&error))?;
-    Ok(Dump { policy, warnings })
-}
-
-pub fn write_dump(policy: &Policy, gzip: bool) -> Result<Vec<u8>, Error> {
-    let mut json = dump::to_json(policy).map_err(Error::malformed)?;
-    json.push(b'\n');
-    if !gzip {
-        return Ok(json);
-    }
-    let mut encoder = GzEncoder::new(Vec::new(), Compression::default());
-    encoder.write_all(&json).and_then(|()| encoder.finish()).map_err(Error::malformed)
 }
 
 /// These need no credentials: whoever runs them holds the store's own.
@@ -79,7 +45,8 @@ impl Service {
         dry_run: bool,
     ) -> Result<ImportReport, Error> {
         self.policy.require_editable()?;
-        let edit = Edit::Import(dump.policy);
+        let incoming = dump.content.policy.clone();
+        let edit = Edit::Import(dump.content);
         let applied = match dry_run {
             true => {
                 self.policy.refresh(Load::Whole).await?;
@@ -88,10 +55,20 @@ impl Service {
             }
             false => self.edit(author, edit).await?,
         };
+        let remarks = self.remarks_on_dump(&incoming, &applied.before);
         Ok(ImportReport {
             changed: !applied.changes.is_empty(),
             tally: applied.before.tally(&applied.changes),
-            warnings: [dump.warnings, applied.warnings].concat(),
+            new_admins: edits::new_admins(&applied),
+            warnings: [dump.warnings, remarks, applied.warnings].concat(),
         })
+    }
+
+    /// For a dump that is to be pasted into the config file: checks the limits, and returns the
+    /// warnings.
+    pub fn check_dump_for_config(&self, dump: &Dump) -> Result<Vec<String>, Error> {
+        let policy = self.policy.current()?.policy.clone();
+        policy.apply(&Edit::Import(dump.content.clone()), Accounts::Stored)?;
+        Ok([dump.warnings.clone(), self.remarks_on_dump(&dump.content.policy, &policy)].concat())
     }
 }

@@ -6,6 +6,7 @@ use super::read_policy;
 use crate::{
     config::{Environment, Files, Findings, Source},
     policy::{Change, Policy, Token},
+    text,
 };
 
 pub struct Lines {
@@ -16,7 +17,10 @@ pub struct Lines {
 
 pub fn token_line(token: &Token) -> Result<String, serde_json::Error> {
     let id = hex::encode(&token.digest[..8]);
-    Ok(format!("pkgauth.token.{id} = {}", escape(&serde_json::to_string(token)?)))
+    Ok(format!(
+        "pkgauth.token.{id} = {}",
+        escape(&text::printable_json(&serde_json::to_string(token)?))
+    ))
 }
 
 fn escape(value: &str) -> String {

@@ -172,7 +172,7 @@ fn edit_from((kind, user, group, package, flag): Draw) -> Edit {
         13 => Edit::ResetPackage { package },
         14 => Edit::SetRegistration { enabled: flag },
         15 => create_token(user, user.as_bytes()[1]),
-        _ => Edit::Import(load(&untidy())),
+        _ => Edit::Import(load(&untidy()).into()),
     }
 }
 

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::{Accounts, Draft, Refusal};
-use crate::policy::{InvalidName, Name, Subject, check_account_name, is_automatic_group};
+use crate::policy::{InvalidName, Name, Subject, check_new_name, is_automatic_group};
 
 impl Draft {
     pub(super) fn create_group(&mut self, name: &Name) -> Result<(), Refusal> {
-        check_account_name(name).map_err(Refusal::invalid("group"))?;
+        check_new_name(name).map_err(Refusal::invalid("group"))?;
         if is_automatic_group(name) || matches!(&**name, "system.Everyone" | "system.Authenticated")
         {
             return Err(Refusal::invalid("group")(InvalidName::Reserved));

@@ -1,16 +1,34 @@
 //! Import: adds one policy to another, as `ppc-import` does.
 
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
 use foldhash::HashSet;
 
-use super::{Accounts, Draft};
-use crate::policy::{Change, Grant, Policy, RuleSet, Token, password_mark};
+use super::{Accounts, Draft, Refusal};
+use crate::{
+    limits::{PACKAGES_PER_TOKEN, PENDING_USERS, TOKENS_PER_USER},
+    policy::{Change, Grant, Name, Policy, RuleSet, Subject, Token, password_mark},
+};
+
+/// What a dump says.
+#[derive(Debug, Clone)]
+pub struct Import {
+    pub policy: Policy,
+    /// False if the dump does not mention the registration switch, which then stays as it is.
+    pub sets_registration: bool,
+}
+
+impl From<Policy> for Import {
+    fn from(policy: Policy) -> Self {
+        Self { policy, sets_registration: true }
+    }
+}
 
 impl Draft {
-    /// No password is replaced. Admin status and the registration switch
-    /// follow the dump.
-    pub(super) fn merge(&mut self, incoming: &Policy) {
+    /// No password is replaced. Admin status follows the dump, except that nobody is promoted who
+    /// may be a different person with the same name.
+    pub(super) fn merge(&mut self, import: &Import) -> Result<(), Refusal> {
+        let incoming = &import.policy;
         let before = self.policy.clone();
         if self.accounts == Accounts::Stored {
             self.forget_users(|name| incoming.user(name).is_some() && before.user(name).is_none());
@@ -33,9 +51,68 @@ impl Draft {
             let spent = Arc::make_mut(&mut self.policy.signups).entry(name.clone()).or_default();
             *spent = (*spent).max(*issued);
         }
-        self.policy.allow_register = incoming.allow_register;
+        if import.sets_registration {
+            self.policy.allow_register = incoming.allow_register;
+        }
+        self.check_limits(&before)?;
         self.warn_of_leftovers(&before, &cleared);
+        self.warn_of_rights_for_namesakes(&before, incoming);
         self.warnings.sort();
+        Ok(())
+    }
+
+    /// A store that is already over a limit still takes an import that adds nothing to that count.
+    fn check_limits(&self, before: &Policy) -> Result<(), Refusal> {
+        let over = |what, count, limit| Err(Refusal::ImportOverLimit { what, count, limit });
+        let pending = |policy: &Policy| policy.users().filter(|(_, user)| user.pending).count();
+        let count = pending(&self.policy);
+        if count > PENDING_USERS.max(pending(before)) {
+            return over("pending users".into(), count, PENDING_USERS);
+        }
+        let mut owned = BTreeMap::<&str, usize>::new();
+        for token in self.policy.tokens() {
+            *owned.entry(&token.owner).or_default() += 1;
+        }
+        for token in self.policy.tokens().filter(|token| before.token(&token.digest).is_none()) {
+            let Token { owner, name, scope, .. } = &**token;
+            let count = owned.get(owner.as_str()).copied().unwrap_or_default();
+            if count > TOKENS_PER_USER {
+                return over(format!("tokens for {owner:?}"), count, TOKENS_PER_USER);
+            }
+            let count = scope.packages.iter().len();
+            if count > PACKAGES_PER_TOKEN {
+                let what = format!("packages in the token {name:?} of {owner:?}");
+                return over(what, count, PACKAGES_PER_TOKEN);
+            }
+        }
+        Ok(())
+    }
+
+    /// Grants and memberships go by name, as in `ppc-import`, even if the password differs.
+    fn warn_of_rights_for_namesakes(&mut self, before: &Policy, incoming: &Policy) {
+        let has_other_password = |name: &Name| {
+            let both = incoming.user(name).zip(before.user(name));
+            both.is_some_and(|(there, here)| there.password != here.password)
+        };
+        let joined = incoming.memberships.keys();
+        let joined = joined.filter(|name| before.groups_of(name) != self.policy.groups_of(name));
+        let granted = incoming.all_rules().flat_map(|(pattern, rules)| {
+            let held =
+                move |policy: &Policy, subject: &Subject| policy.rules(pattern)?.rights_of(subject);
+            let after = &self.policy;
+            let subjects = rules.grants().iter().map(|grant| &grant.subject);
+            subjects
+                .filter(|subject| matches!(subject, Subject::User(_)))
+                .filter(move |subject| held(before, subject) != held(after, subject))
+                .map(Subject::name)
+        });
+        let names: HashSet<_> = joined.chain(granted).filter(|n| has_other_password(n)).collect();
+        self.warnings.extend(names.into_iter().map(|name| {
+            format!(
+                "{name:?} gets grants or groups from the dump, but has another password here: \
+                 check that this is the same person"
+            )
+        }));
     }
 
     /// Names what new users and groups did not inherit, and the dump did not give them again.
@@ -80,11 +157,18 @@ impl Draft {
                     "the dump's user {name:?} is waiting for approval here: check \
                      who registered before you approve them"
                 ));
-            } else if user.admin != new.admin {
-                user.admin = new.admin;
-                if !new.admin {
-                    demoted.push(name);
-                }
+            } else if user.admin && !new.admin {
+                user.admin = false;
+                demoted.push(name);
+            } else if new.admin && !user.admin {
+                user.admin = user.password == new.password;
+                self.warnings.push(match user.admin {
+                    true => format!("{name:?} becomes an admin, as the dump says"),
+                    false => format!(
+                        "{name:?} is an admin in the dump, but is not promoted: they have another \
+                         password here, so may be someone else; if not, use `pkgauth user promote`"
+                    ),
+                });
             }
         }
         let none_left = self.policy.admins().next().is_none();

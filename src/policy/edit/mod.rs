@@ -9,7 +9,10 @@ mod users;
 
 use std::sync::Arc;
 
-pub use self::terms::{Accounts, Terms};
+pub use self::{
+    merge::Import,
+    terms::{Accounts, Terms},
+};
 use super::{
     Grant, InvalidName, Name, Policy, Subject, Token, User, check_account_name, is_automatic_group,
 };
@@ -89,7 +92,7 @@ pub enum Edit {
         owner: Name,
         name: String,
     },
-    Import(Policy),
+    Import(Import),
 }
 
 #[derive(Debug)]
@@ -102,6 +105,8 @@ pub struct Edited {
 pub enum Refusal {
     #[error("the {kind} name {problem}")]
     InvalidName { kind: &'static str, problem: InvalidName },
+    #[error("the package name {name:?} {problem}")]
+    InvalidPackage { name: String, problem: InvalidName },
     #[error("there is no user {0:?}")]
     NoSuchUser(Name),
     #[error("there is no group {0:?}")]
@@ -122,6 +127,8 @@ pub enum Refusal {
     SignupSpent,
     #[error("the limit of {limit} {what} is reached")]
     TooMany { what: &'static str, limit: usize },
+    #[error("the import would make {count} {what}, and the limit is {limit}; remove some first")]
+    ImportOverLimit { what: String, count: usize, limit: usize },
 }
 
 impl Refusal {
@@ -192,7 +199,7 @@ impl Draft {
             Edit::RevokeToken { owner, name } => {
                 self.remove_tokens(|token| token.owner == **owner && token.name == *name);
             }
-            Edit::Import(incoming) => self.merge(incoming),
+            Edit::Import(incoming) => self.merge(incoming)?,
         }
         Ok(())
     }

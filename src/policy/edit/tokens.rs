@@ -5,12 +5,12 @@ use std::sync::Arc;
 use super::{Draft, Refusal};
 use crate::{
     limits::TOKENS_PER_USER,
-    policy::{Subject, Token, check_account_name},
+    policy::{Subject, Token, check_new_name},
 };
 
 impl Draft {
     pub(super) fn create_token(&mut self, token: &Arc<Token>) -> Result<(), Refusal> {
-        check_account_name(&token.name).map_err(Refusal::invalid("token"))?;
+        check_new_name(&token.name).map_err(Refusal::invalid("token"))?;
         self.require(&Subject::User(token.owner.as_str().into()))?;
         if self.policy.tokens.contains_key(&token.digest) {
             return Ok(());

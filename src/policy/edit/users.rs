@@ -5,12 +5,12 @@ use std::sync::Arc;
 use super::{Draft, Refusal, TOKEN_USERNAME};
 use crate::{
     limits::PENDING_USERS,
-    policy::{InvalidName, Name, Subject, User, check_account_name, password_mark},
+    policy::{InvalidName, Name, Subject, User, check_new_name, password_mark},
 };
 
 impl Draft {
     pub(super) fn create_user(&mut self, name: &Name, user: User) -> Result<(), Refusal> {
-        check_account_name(name).map_err(Refusal::invalid("user"))?;
+        check_new_name(name).map_err(Refusal::invalid("user"))?;
         if **name == *TOKEN_USERNAME {
             return Err(Refusal::invalid("user")(InvalidName::Reserved));
         }

@@ -38,7 +38,7 @@ fn format_1_stays_readable() {
                 "created": 5, "expires": 9}}]}}}}"#,
         "01".repeat(32)
     );
-    let (policy, _) = dump::from_json(&json, Naming::Pypi).unwrap();
+    let (Import { policy, .. }, _) = dump::from_json(&json, Naming::Pypi).unwrap();
     let token = policy.token(&[1; 32]).unwrap();
     assert_eq!((token.scope.clone(), token.expires), (scope(&["acme-*"], true, false), Some(9)));
     assert!(policy.has_spent_signup("dee", 7));
@@ -47,7 +47,17 @@ fn format_1_stays_readable() {
 #[test]
 fn rules_on_an_invalid_name_are_kept_with_a_warning() {
     let json = with_packages(r#"{"users": {"acme sdk": {"ann": ["read"]}}}"#);
-    let (policy, warnings) = dump::from_json(&json, Naming::Pypi).unwrap();
+    let (Import { policy, .. }, warnings) = dump::from_json(&json, Naming::Pypi).unwrap();
     assert!(policy.rules("acme sdk").is_some());
     assert!(warnings[0].contains("match nothing"));
+}
+
+#[test]
+fn a_package_listed_with_no_grants_is_closed() {
+    let json = with_packages(
+        r#"{"users": {"vault": {}, "A_b": {}}, "groups": {"a-b": {"devs": ["read"]}}}"#,
+    );
+    let (Import { policy, .. }, _) = dump::from_json(&json, Naming::Pypi).unwrap();
+    assert!(policy.rules("vault").unwrap().is_closed());
+    assert_eq!(policy.rules("a-b").unwrap().grants(), [to_group("devs", Rights::READ)]);
 }

@@ -116,19 +116,19 @@ fn an_import_adds_without_replacing_passwords_or_the_last_admin() {
     let mut world = World::new("package.a.user.ann = r");
     let incoming =
         load("user.ann = other\nuser.root = other\nuser.dee = d\npackage.a.user.ann = w");
-    let warnings = world.edit(Edit::Import(incoming.unwrap().policy.unwrap())).unwrap();
+    let warnings = world.edit(Edit::Import(incoming.unwrap().policy.unwrap().into())).unwrap();
     assert_eq!(&*world.policy.user("ann").unwrap().password, "a");
     assert!(world.allows("ann", Read, "a") && world.allows("ann", Write, "a"));
     assert!(world.policy.user("dee").is_some() && world.policy.user("ben").is_some());
     assert!(world.allows("root", Administer, ""));
-    assert!(warnings[0].contains("stays an admin"));
+    assert!(warnings[0].contains("\"ann\" gets grants") && warnings[1].contains("stays an admin"));
 }
 
 #[test]
 fn an_import_names_the_leftovers_that_new_users_do_not_inherit() {
     let mut world = World::new("group.devs = dee\npackage.a.user.dee = r\npackage.b.user.dee = r");
     let incoming = load("user.dee = d\npackage.b.user.dee = r").unwrap().policy.unwrap();
-    let warnings = world.edit(Edit::Import(incoming)).unwrap();
+    let warnings = world.edit(Edit::Import(incoming.into())).unwrap();
     assert!(!world.allows("dee", Read, "a") && world.allows("dee", Read, "b"));
     assert_eq!(warnings.len(), 2, "{warnings:?}");
     assert!(warnings[0].starts_with("the grant on \"a\"") && warnings[1].contains("\"devs\""));

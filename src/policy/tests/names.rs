@@ -50,3 +50,12 @@ fn new_account_names_must_work_in_basic_authentication() {
         assert!(check_account_name(name).is_err(), "{name:?}");
     }
 }
+
+#[test]
+fn a_new_name_has_no_invisible_character() {
+    for character in ['\u{AD}', '\u{200B}', '\u{202E}', '\u{2028}', '\u{3164}', '\u{E0041}'] {
+        let name = format!("ro{character}ot");
+        assert_eq!(check_new_name(&name), Err(InvalidName::Invisible(character)));
+    }
+    assert_eq!(check_new_name("Zoe\u{308} \u{5C71}\u{7530}"), Ok(()));
+}

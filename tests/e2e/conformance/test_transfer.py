@@ -13,6 +13,7 @@ from support import BINARY, hashed
 from support.accounts import login
 from support.oracle import Oracle
 from support.site import dump
+from support.telemetry import audit_records
 
 GRANTS = ["a user ann rw", "a group devs r", "b group everyone r", "c group everyone"]
 GRANTS += ["acme-* group authenticated w", "d user ghost r", "e group ghosts w", "f user ben"]
@@ -67,8 +68,11 @@ def test_files_are_gzipped_as_pypicloud_expects_and_private(store, tmp_path):
 
 def test_a_missing_store_does_not_replace_a_backup(store, tmp_path):
     (backup := tmp_path / "backup.json").write_text("precious")
-    assert store.run("export", "-o", backup).returncode == 2
+    assert store.run("export", "-o", backup).returncode != 0
     assert backup.read_text() == "precious"
+    refused = store.run("export", "-o", "new.json")
+    assert refused.returncode != 0
+    assert not (tmp_path / "new.json").exists()
 
 
 def test_export_and_import_work_through_a_daemon(d):
@@ -100,3 +104,36 @@ def test_an_import_shows_progress_on_a_terminal_only(store):
     os.close(terminal)
     with open(screen, "rb", buffering=0) as output:
         assert b"Merging 5 users" in output.read(65536)
+
+
+def test_an_old_dump_promotes_no_namesake_and_names_each_new_admin(store):
+    admins = ["root", "ann", "ben", "cy"]
+    d = store.load(dump(grants=["a user ann w"], admins=admins)).start()
+    backup = json.dumps(store.export())
+    for name in ("ann", "cy"):
+        d.root.DeleteUser(username=name)
+    d.root.CreateUser(username="ann", password="someone else's")
+    d.root.SetAdmin(username="ben", admin=False)
+
+    plan = d.as_root("import --dry-run", stdin=backup).ok()
+    assert 'Would become admins: "ben", "cy".' in plan.stdout
+    assert '"ann" is an admin in the dump, but is not promoted' in plan.stderr
+    assert '"ann" gets grants or groups from the dump' in plan.stderr
+    assert d.as_root("import --json", stdin=backup).json()["new_admins"] == ["ben", "cy"]
+    assert [user.username for user in d.root.ListUsers().users if user.admin] == [
+        "ben",
+        "cy",
+        "root",
+    ]
+    d.stop()
+    [record] = audit_records(d.stdout(), operation="import")
+    assert record["details"]["new_admins"] == ["ben", "cy"]
+
+
+def test_an_empty_package_is_closed_and_a_missing_switch_is_left_alone(d):
+    d.root.SetRegistration(enabled=True)
+    partial = {"users": [], "groups": {}, "packages": {"users": {"vault": {}}}}
+    d.as_root("import", stdin=json.dumps(partial)).ok()
+    d.restart()
+    assert not d.allowed("vault", "read", *login("ann"))
+    assert d.account.GetRegistration().enabled

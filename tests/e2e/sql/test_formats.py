@@ -47,18 +47,18 @@ def test_tables_of_a_newer_format_are_refused(database, seed, daemon, direct):
 
 def test_export_and_a_dry_run_create_nothing(database, direct, pypicloud, tmp_path):
     def look():
-        direct(database.settings, "export").ok()
+        exported = direct(database.settings, "export")
         plan = direct(
             database.settings, "import", "--dry-run", "--json", stdin=json.dumps(dump("a"))
         )
-        return plan.json()["users"]
+        return exported.returncode, plan.json()["users"]
 
-    assert look() == 2
+    assert look() == (2, 2)
     assert not (tmp_path / database.name).exists()
     assert table_names(database) == []
     pypicloud(database)
     tables = table_names(database)
-    assert look() == 1
+    assert look() == (0, 1)
     assert table_names(database) == tables
 
 
