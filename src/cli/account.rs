@@ -35,22 +35,27 @@ impl Account {
         let newcomer = async || client.anonymous().await.map(AccountServiceClient::new);
         match self.command {
             Command::Register { name, password } => {
-                let request =
-                    pb::RegisterRequest { username: name.clone(), password: password.read()? };
+                let request = pb::RegisterRequest {
+                    username: name.clone(),
+                    password: password.read_beside(client)?,
+                };
                 newcomer().await?.register(request).await?;
                 client
                     .format
                     .done(format!("Registered {name}; an admin must now approve the account"))
             }
             Command::Redeem { token, password } => {
-                let request = pb::RedeemSignupTokenRequest { token, password: password.read()? };
+                let request =
+                    pb::RedeemSignupTokenRequest { token, password: password.read_beside(client)? };
                 let reply = newcomer().await?.redeem_signup_token(request).await?;
                 client.format.done(format!("Created the account {}", reply.get_ref().username))
             }
             Command::ChangePassword(password) => {
                 let mut account = client.account().await?;
                 account
-                    .change_password(pb::ChangePasswordRequest { new_password: password.read()? })
+                    .change_password(pb::ChangePasswordRequest {
+                        new_password: password.read_beside(client)?,
+                    })
                     .await?;
                 client.format.done("Changed your password")
             }
@@ -89,7 +94,7 @@ impl Registration {
         let reply =
             client.admin().await?.set_registration(pb::SetRegistrationRequest { enabled }).await?;
         let word = word(enabled);
-        client.format.edit(
+        client.report_edit(
             reply.get_ref().changed,
             &[],
             format!("Registration is now {word}"),

@@ -48,6 +48,7 @@ impl Check {
             Action::Delete => pb::Action::Delete,
             Action::Fallback => pb::Action::Fallback,
         };
+        let what_if = self.as_user.is_some();
         let kind = match self.as_user {
             Some(username) => Some(Kind::TrustedUsername(username)),
             None => client
@@ -59,6 +60,7 @@ impl Check {
             package: self.package.unwrap_or_default(),
             action: action.into(),
             explain: true,
+            what_if,
         };
         let reply = AccessServiceClient::new(client.anonymous().await?)
             .authorize(request)

@@ -1,6 +1,8 @@
 //! The connection to a daemon, and the acting user's credentials.
 
 use std::{
+    env,
+    fmt::Display,
     fs,
     io::{self, IsTerminal},
     path::{Path, PathBuf},
@@ -45,6 +47,9 @@ pub struct Remote<A: clap::Args> {
 pub struct Client {
     #[command(flatten)]
     pub format: Format,
+    /// Exit 1 if an edit changes nothing, as when a name is mistyped
+    #[arg(long, global = true)]
+    fail_if_unchanged: bool,
     #[command(flatten)]
     transport: Transport,
     #[command(flatten)]
@@ -139,6 +144,36 @@ impl Client {
         self.transport.connect(None).await
     }
 
+    /// Reports an edit: `done`, or why there was nothing to do.
+    pub fn report_edit(
+        &self,
+        changed: bool,
+        warnings: &[String],
+        done: impl Display,
+        already: impl Display,
+    ) -> Result<(), Failure> {
+        self.format.edit(changed, warnings, done, already)?;
+        self.check_changed(changed)
+    }
+
+    pub fn check_changed(&self, changed: bool) -> Result<(), Failure> {
+        if self.fail_if_unchanged && !changed {
+            return Err(Failure::refused("nothing changed, and --fail-if-unchanged is given"));
+        }
+        Ok(())
+    }
+
+    /// The flag that gave the acting user's password, unless a variable did.
+    pub fn password_flag(&self) -> Option<&'static str> {
+        let Login { password, password_file, .. } = &self.login;
+        let inherited_file = env::var_os("PKGAUTH_PASSWORD_FILE").map(PathBuf::from);
+        if password_file.is_some() && *password_file != inherited_file {
+            return Some("--password-file");
+        }
+        (password.is_some() && *password != env::var("PKGAUTH_PASSWORD").ok())
+            .then_some("--password")
+    }
+
     pub fn names_a_server(&self) -> bool {
         self.transport.server.is_some()
     }
@@ -191,7 +226,7 @@ impl Transport {
             metadata.add("authorization", &format!("Basic {pair}"))?;
         }
         let from_file = self.caller_key_file.as_deref().map(read_secret).transpose()?;
-        if let Some(key) = from_file.or_else(|| std::env::var("PKGAUTH_CALLER_KEY").ok()) {
+        if let Some(key) = from_file.or_else(|| env::var("PKGAUTH_CALLER_KEY").ok()) {
             metadata.add(CALLER_KEY_HEADER, &key)?;
         }
         let unreachable = |why: String| {
@@ -239,6 +274,12 @@ fn read(path: &Path) -> Result<Vec<u8>, Failure> {
 
 pub fn read_secret(path: &Path) -> Result<String, Failure> {
     Ok(text::without_line_end(&text::decode(read(path)?)).to_owned())
+}
+
+/// For an optional name. The API takes an empty one for none, so an unset shell variable would
+/// turn a command about one user or package into one about the admin, or about all.
+pub fn not_empty(name: &str) -> Result<String, &'static str> {
+    if name.is_empty() { Err("the name is empty") } else { Ok(name.to_owned()) }
 }
 
 /// Follows a listing to its end. `fetch` takes a page's token, and gives its items and the next.

@@ -24,6 +24,10 @@ impl Failure {
         Self { exit: Exit::Usage, message: message.to_string() }
     }
 
+    pub fn refused(message: impl ToString) -> Self {
+        Self { exit: Exit::Refused, message: message.to_string() }
+    }
+
     pub fn unavailable(message: impl ToString) -> Self {
         Self { exit: Exit::Unavailable, message: message.to_string() }
     }

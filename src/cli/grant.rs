@@ -5,7 +5,8 @@ use serde_json::json;
 
 use super::{
     Failure,
-    client::{Client, PAGE_SIZE, all_pages},
+    client::{Client, PAGE_SIZE, all_pages, not_empty},
+    output,
 };
 use crate::grpc::pb::{self, subject::Kind};
 
@@ -70,7 +71,7 @@ impl Rule {
     pub async fn grant(self, client: &Client) -> Result<(), Failure> {
         let (grant, what, whom) = self.message();
         let reply = client.admin().await?.grant(pb::GrantRequest { grant }).await?.into_inner();
-        client.format.edit(
+        client.report_edit(
             reply.changed,
             &reply.warnings,
             format!("Granted {what} to {whom}"),
@@ -81,7 +82,7 @@ impl Rule {
     pub async fn revoke(self, client: &Client) -> Result<(), Failure> {
         let (grant, what, whom) = self.message();
         let reply = client.admin().await?.revoke(pb::RevokeRequest { grant }).await?.into_inner();
-        client.format.edit(
+        client.report_edit(
             reply.changed,
             &reply.warnings,
             format!("Revoked {what} from {whom}"),
@@ -104,13 +105,19 @@ impl Reset {
             .await?
             .reset_package(pb::ResetPackageRequest { package: self.package })
             .await?;
-        client.format.edit(reply.get_ref().changed, &[], done, "it has no rules")
+        client.report_edit(
+            reply.get_ref().changed,
+            &reply.get_ref().warnings,
+            done,
+            "it has no rules",
+        )
     }
 }
 
 #[derive(clap::Args)]
 pub struct List {
     /// Only the rules written for this package or namespace
+    #[arg(value_parser = not_empty)]
     package: Option<String>,
     #[command(flatten)]
     subject: Subject,
@@ -125,6 +132,7 @@ impl List {
             let request =
                 pb::ListGrantsRequest { package, subject, page_size: PAGE_SIZE, page_token };
             let page = admin.list_grants(request).await?.into_inner();
+            page.notes.iter().for_each(|note| output::note(format!("note: {note}")));
             Ok((page.grants, page.next_page_token))
         });
         let row = |grant: pb::PackageGrant| {

@@ -62,23 +62,38 @@ impl Groups {
             Command::Add { name: group } => {
                 let done = format!("Added the group {group}");
                 let reply = admin.create_group(pb::CreateGroupRequest { group }).await?;
-                format.edit(reply.get_ref().changed, &[], done, "that group is already there")
+                client.report_edit(
+                    reply.get_ref().changed,
+                    &[],
+                    done,
+                    "that group is already there",
+                )
             }
             Command::Remove { name: group } => {
                 let done = format!("Removed the group {group}");
                 let reply = admin.delete_group(pb::DeleteGroupRequest { group }).await?;
-                format.edit(reply.get_ref().changed, &[], done, "there is no such group")
+                client.report_edit(
+                    reply.get_ref().changed,
+                    &reply.get_ref().warnings,
+                    done,
+                    "there is no such group",
+                )
             }
             Command::AddMember { group, user: username } => {
                 let done = format!("Added {username} to {group}");
                 let reply = admin.add_member(pb::AddMemberRequest { group, username }).await?;
-                format.edit(reply.get_ref().changed, &[], done, "they are already a member")
+                client.report_edit(reply.get_ref().changed, &[], done, "they are already a member")
             }
             Command::RemoveMember { group, user: username } => {
                 let done = format!("Removed {username} from {group}");
                 let request = pb::RemoveMemberRequest { group, username };
                 let reply = admin.remove_member(request).await?;
-                format.edit(reply.get_ref().changed, &[], done, "they are not a member")
+                client.report_edit(
+                    reply.get_ref().changed,
+                    &reply.get_ref().warnings,
+                    done,
+                    "they are not a member",
+                )
             }
         }
     }

@@ -9,6 +9,7 @@ use comfy_table::{Table, presets::NOTHING};
 use serde_json::{Value, json};
 
 use super::Failure;
+use crate::text;
 
 /// A reader that has left, as `head` does, is no failure.
 pub fn write(bytes: &[u8]) -> Result<(), Failure> {
@@ -26,7 +27,16 @@ pub fn line(text: impl Display) -> Result<(), Failure> {
 }
 
 pub fn note(text: impl Display) {
-    let _ = writeln!(io::stderr(), "{text}");
+    let _ = writeln!(io::stderr(), "{}", printable_lines(text));
+}
+
+/// Messages quote names, which could otherwise control the terminal or pass for other names.
+fn printable_lines(message: impl Display) -> String {
+    message.to_string().split('\n').map(text::printable).collect::<Vec<_>>().join("\n")
+}
+
+fn json_line(value: &Value) -> Result<(), Failure> {
+    line(text::printable_json(&format!("{value:#}")))
 }
 
 pub fn warnings(warnings: &[String]) {
@@ -42,7 +52,7 @@ pub struct Format {
 
 impl Format {
     pub fn show(self, value: &Value, text: impl Display) -> Result<(), Failure> {
-        if self.json { line(format!("{value:#}")) } else { line(text) }
+        if self.json { json_line(value) } else { line(printable_lines(text)) }
     }
 
     /// Reports an edit: `done`, or why there was nothing to do.
@@ -67,7 +77,7 @@ impl Format {
     /// Prints objects as a JSON array, or as a table of these keys.
     pub fn table(self, columns: &[&str], rows: Vec<Value>) -> Result<(), Failure> {
         if self.json {
-            return line(format!("{:#}", Value::Array(rows)));
+            return json_line(&Value::Array(rows));
         }
         let mut table = Table::new();
         table.load_style(NOTHING).set_header(columns.iter().map(|column| column.to_uppercase()));
@@ -81,9 +91,7 @@ impl Format {
 
 fn cell(value: &Value) -> String {
     match value {
-        // A stored name could hold a terminal's escape sequences.
-        Value::String(text) if text.contains(char::is_control) => text.escape_debug().to_string(),
-        Value::String(text) => text.clone(),
+        Value::String(name) => text::printable(name).into_owned(),
         Value::Bool(true) => "yes".into(),
         Value::Array(items) if !items.is_empty() => {
             items.iter().map(cell).collect::<Vec<_>>().join(", ")

@@ -4,7 +4,7 @@ use std::io::{self, BufRead, IsTerminal, Read};
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
-use super::{Failure, output};
+use super::{Failure, client::Client, output};
 use crate::{
     credential::{Hasher, Scheme},
     limits::PASSWORD_BYTES,
@@ -21,6 +21,19 @@ pub struct NewPassword {
 impl NewPassword {
     pub fn read(&self) -> Result<String, Failure> {
         if self.password_stdin { from_stdin() } else { ask_twice("--password-stdin") }
+    }
+
+    /// Like [`Self::read`], where the flags for the acting user's password are easily taken for
+    /// ways to give the new one.
+    pub fn read_beside(&self, client: &Client) -> Result<String, Failure> {
+        if let Some(flag) = client.password_flag().filter(|_| !self.password_stdin) {
+            let mistake = format!("{flag} is for the acting user's own password, not the new one");
+            if !io::stdin().is_terminal() {
+                return Err(Failure::usage(format!("{mistake}; give that with --password-stdin")));
+            }
+            output::note(format!("note: {mistake}"));
+        }
+        self.read()
     }
 }
 

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::{
     Failure,
-    client::{Client, PAGE_SIZE, all_pages},
+    client::{Client, PAGE_SIZE, all_pages, not_empty},
     output, store,
 };
 use crate::{
@@ -61,8 +61,8 @@ enum Command {
 #[derive(clap::Args)]
 struct Whose {
     /// Act on this user's tokens, if you are an admin [default: your own]
-    #[arg(long, value_name = "NAME", default_value = "", hide_default_value = true)]
-    user: String,
+    #[arg(long, value_name = "NAME", value_parser = not_empty)]
+    user: Option<String>,
 }
 
 #[derive(clap::Args)]
@@ -100,6 +100,13 @@ impl NewToken {
 
 fn row(token: pb::Token) -> Value {
     let time = |time: Option<Timestamp>| time.map(|time| time.to_string());
+    let status = match token.status() {
+        pb::TokenStatus::Unspecified => "unknown",
+        pb::TokenStatus::Active => "active",
+        pb::TokenStatus::Expired => "expired",
+        pb::TokenStatus::OwnerGone => "owner_gone",
+        pb::TokenStatus::OwnerChanged => "owner_changed",
+    };
     json!({
         "owner": token.owner,
         "name": token.name,
@@ -108,6 +115,7 @@ fn row(token: pb::Token) -> Value {
         "admin": token.admin,
         "created": time(token.create_time),
         "expires": time(token.expire_time),
+        "status": status,
     })
 }
 
@@ -122,12 +130,12 @@ impl Tokens {
                     .map(|at| Timestamp { seconds: at.try_into().unwrap_or(i64::MAX), nanos: 0 });
                 let token = Some(pb::Token {
                     name,
-                    owner: owner.user,
+                    owner: owner.user.unwrap_or_default(),
                     packages,
                     write,
                     admin,
                     expire_time,
-                    create_time: None,
+                    ..pb::Token::default()
                 });
                 let reply =
                     account.create_token(pb::CreateTokenRequest { token }).await?.into_inner();
@@ -140,7 +148,7 @@ impl Tokens {
                 let mut account = client.account().await?;
                 let tokens = all_pages(async |page_token| {
                     let request = pb::ListTokensRequest {
-                        owner: owner.user.clone(),
+                        owner: owner.user.clone().unwrap_or_default(),
                         all_owners: all,
                         page_size: PAGE_SIZE,
                         page_token,
@@ -148,7 +156,8 @@ impl Tokens {
                     let page = account.list_tokens(request).await?.into_inner();
                     Ok((page.tokens, page.next_page_token))
                 });
-                let columns = ["owner", "name", "packages", "write", "admin", "created", "expires"];
+                let columns =
+                    ["owner", "name", "packages", "write", "admin", "created", "expires", "status"];
                 format.table(&columns, tokens.await?.into_iter().map(row).collect())
             }
             Command::Revoke { name, owner } => {
@@ -156,9 +165,12 @@ impl Tokens {
                 let reply = client
                     .account()
                     .await?
-                    .revoke_token(pb::RevokeTokenRequest { name, owner: owner.user })
+                    .revoke_token(pb::RevokeTokenRequest {
+                        name,
+                        owner: owner.user.unwrap_or_default(),
+                    })
                     .await?;
-                format.edit(reply.get_ref().changed, &[], done, "there is no such token")
+                client.report_edit(reply.get_ref().changed, &[], done, "there is no such token")
             }
             Command::Line { token, user, config } => {
                 let opened = store::open(Some(&config)).await?;

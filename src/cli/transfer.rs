@@ -184,9 +184,9 @@ impl Import {
                 "{verb} {users} users, {groups} groups, {memberships} memberships, {grants} grants, {tokens} tokens{switch}."
             ),
             false if report.warnings.is_empty() => {
-"Nothing changed: the store already holds all of the dump.".to_owned()
-}
-false => "Nothing changed.".to_owned(),
+                "Nothing changed: the store already holds all of the dump.".to_owned()
+            }
+            false => "Nothing changed.".to_owned(),
         };
         if !report.new_admins.is_empty() {
             let label = if self.dry_run { "Would become admins" } else { "New admins" };
@@ -195,7 +195,8 @@ false => "Nothing changed.".to_owned(),
         }
         let mut value = json!(report);
         value["dry_run"] = json!(self.dry_run);
-        self.client.format.show(&value, text)
+        self.client.format.show(&value, text)?;
+        self.client.check_changed(report.changed)
     }
 }
 

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::{
     Failure,
-    client::{Client, PAGE_SIZE, all_pages},
+    client::{Client, PAGE_SIZE, all_pages, not_empty},
     password::NewPassword,
 };
 use crate::grpc::pb;
@@ -82,20 +82,32 @@ impl Users {
             }
             Command::Add { name: username, admin: is_admin, password } => {
                 let done = format!("Added the user {username}");
-                let request =
-                    pb::CreateUserRequest { username, password: password.read()?, admin: is_admin };
+                let request = pb::CreateUserRequest {
+                    username,
+                    password: password.read_beside(client)?,
+                    admin: is_admin,
+                };
                 let reply = admin.create_user(request).await?;
-                format.edit(reply.get_ref().changed, &[], done, "that user is already there")
+                client.report_edit(reply.get_ref().changed, &[], done, "that user is already there")
             }
-            Command::Remove { name: username } => {
-                let done = format!("Removed the user {username}");
-                let reply = admin.delete_user(pb::DeleteUserRequest { username }).await?;
-                format.edit(reply.get_ref().changed, &[], done, "there is no such user")
+            Command::Remove { name } => {
+                let request = pb::DeleteUserRequest { username: name.clone() };
+                let reply = admin.delete_user(request).await?.into_inner();
+                let (done, already) = match reply.in_directory {
+                    true => (
+                        format!(
+                            "Removed the grants, memberships and tokens of {name}, but not the account in the directory"
+                        ),
+                        "the store has no grant, membership or token of theirs",
+                    ),
+                    false => (format!("Removed the user {name}"), "there is no such user"),
+                };
+                client.report_edit(reply.changed, &reply.warnings, done, already)
             }
             Command::Approve { name: username } => {
                 let done = format!("Approved {username}");
                 let reply = admin.approve_user(pb::ApproveUserRequest { username }).await?;
-                format.edit(reply.get_ref().changed, &[], done, "they are already approved")
+                client.report_edit(reply.get_ref().changed, &[], done, "they are already approved")
             }
             Command::Invite { name } => {
                 let reply = admin
@@ -106,19 +118,25 @@ impl Users {
             }
             Command::SetPassword { name: username, password } => {
                 let done = format!("Set the password of {username}");
-                let request = pb::SetPasswordRequest { username, password: password.read()? };
+                let request =
+                    pb::SetPasswordRequest { username, password: password.read_beside(client)? };
                 admin.set_password(request).await?;
                 format.done(done)
             }
             Command::Promote { name: username } => {
                 let done = format!("{username} is now an admin");
                 let reply = admin.set_admin(pb::SetAdminRequest { username, admin: true }).await?;
-                format.edit(reply.get_ref().changed, &[], done, "they are already an admin")
+                client.report_edit(reply.get_ref().changed, &[], done, "they are already an admin")
             }
             Command::Demote { name: username } => {
                 let done = format!("{username} is no longer an admin");
                 let reply = admin.set_admin(pb::SetAdminRequest { username, admin: false }).await?;
-                format.edit(reply.get_ref().changed, &[], done, "they are not an admin")
+                client.report_edit(
+                    reply.get_ref().changed,
+                    &reply.get_ref().warnings,
+                    done,
+                    "they are not an admin",
+                )
             }
         }
     }
@@ -127,6 +145,7 @@ impl Users {
 #[derive(clap::Args)]
 pub struct Invalidate {
     /// Forget only this user
+    #[arg(value_parser = not_empty)]
     user: Option<String>,
 }
 

@@ -59,8 +59,15 @@ impl AccessService for Access {
         let _timer = self.authorize.start();
         let request = request.into_inner();
         let action = action(request.action)?;
-        let session = self.service.session(&credentials(request.credentials)).await?;
-        let verdict = session.check(&request.package, action, request.explain).await?;
+        let (credentials, package) = (credentials(request.credentials), &request.package);
+        let (session, verdict) = if request.what_if {
+            // Boxed, so that the rare case does not enlarge the future of every call.
+            Box::pin(self.service.what_if(&credentials, package, action, request.explain)).await?
+        } else {
+            let session = self.service.session(&credentials).await?;
+            let verdict = session.check(package, action, request.explain).await?;
+            (session, verdict)
+        };
         let decision = Some(decision(verdict));
         Ok(Response::new(pb::AuthorizeResponse { decision, username: username(&session) }))
     }

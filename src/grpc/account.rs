@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     policy::Token,
-    service::{Error, Owner, PageRequest, Registration, Service, TokenRequest},
+    service::{Error, Owner, PageRequest, Registration, Service, TokenRequest, TokenStatus},
 };
 
 pub struct Accounts(pub Arc<Service>);
@@ -80,7 +80,7 @@ impl AccountService for Accounts {
             .await?;
         Ok(Response::new(pb::CreateTokenResponse {
             secret: new.secret,
-            token: Some(token(new.token)),
+            token: Some(token((new.token, Some(TokenStatus::Active)))),
             warnings: new.warnings,
         }))
     }
@@ -109,7 +109,14 @@ impl AccountService for Accounts {
     }
 }
 
-fn token(token: Arc<Token>) -> pb::Token {
+fn token((token, status): (Arc<Token>, Option<TokenStatus>)) -> pb::Token {
+    let status = match status {
+        None => pb::TokenStatus::Unspecified,
+        Some(TokenStatus::Active) => pb::TokenStatus::Active,
+        Some(TokenStatus::Expired) => pb::TokenStatus::Expired,
+        Some(TokenStatus::OwnerGone) => pb::TokenStatus::OwnerGone,
+        Some(TokenStatus::OwnerChanged) => pb::TokenStatus::OwnerChanged,
+    };
     let time =
         |seconds: u64| Timestamp { seconds: seconds.try_into().unwrap_or(i64::MAX), nanos: 0 };
     pb::Token {
@@ -120,5 +127,6 @@ fn token(token: Arc<Token>) -> pb::Token {
         admin: token.scope.admin,
         expire_time: token.expires.map(time),
         create_time: Some(time(token.created)),
+        status: status.into(),
     }
 }

@@ -76,8 +76,10 @@ impl AdminService for Administration {
         request: Request<pb::DeleteUserRequest>,
     ) -> Reply<pb::DeleteUserResponse> {
         let (admin, request) = self.admin(request).await?;
-        let outcome = admin.edit(Edit::DeleteUser { name: request.username.into() }).await?;
-        Ok(Response::new(pb::DeleteUserResponse { changed: outcome.changed }))
+        let in_directory = admin.is_in_directory(&request.username);
+        let Outcome { changed, warnings } =
+            admin.edit(Edit::DeleteUser { name: request.username.into() }).await?;
+        Ok(Response::new(pb::DeleteUserResponse { changed, warnings, in_directory }))
     }
 
     async fn set_password(
@@ -94,10 +96,10 @@ impl AdminService for Administration {
         request: Request<pb::SetAdminRequest>,
     ) -> Reply<pb::SetAdminResponse> {
         let (admin, request) = self.admin(request).await?;
-        let outcome = admin
+        let Outcome { changed, warnings } = admin
             .edit(Edit::SetAdmin { name: request.username.into(), admin: request.admin })
             .await?;
-        Ok(Response::new(pb::SetAdminResponse { changed: outcome.changed }))
+        Ok(Response::new(pb::SetAdminResponse { changed, warnings }))
     }
 
     async fn list_groups(
@@ -130,8 +132,9 @@ impl AdminService for Administration {
         request: Request<pb::DeleteGroupRequest>,
     ) -> Reply<pb::DeleteGroupResponse> {
         let (admin, request) = self.admin(request).await?;
-        let outcome = admin.edit(Edit::DeleteGroup { name: request.group.into() }).await?;
-        Ok(Response::new(pb::DeleteGroupResponse { changed: outcome.changed }))
+        let Outcome { changed, warnings } =
+            admin.edit(Edit::DeleteGroup { name: request.group.into() }).await?;
+        Ok(Response::new(pb::DeleteGroupResponse { changed, warnings }))
     }
 
     async fn list_members(
@@ -163,10 +166,10 @@ impl AdminService for Administration {
         request: Request<pb::RemoveMemberRequest>,
     ) -> Reply<pb::RemoveMemberResponse> {
         let (admin, request) = self.admin(request).await?;
-        let outcome = admin
+        let Outcome { changed, warnings } = admin
             .edit(Edit::RemoveMember { group: request.group.into(), user: request.username.into() })
             .await?;
-        Ok(Response::new(pb::RemoveMemberResponse { changed: outcome.changed }))
+        Ok(Response::new(pb::RemoveMemberResponse { changed, warnings }))
     }
 
     async fn list_grants(
@@ -176,10 +179,12 @@ impl AdminService for Administration {
         let (admin, request) = self.admin(request).await?;
         let page = PageRequest { size: request.page_size, token: request.page_token };
         let package = filled(&request.package);
-        let page = admin.grants(package, subject(request.subject), &page).await?.map(package_grant);
+        let (page, notes) = admin.grants(package, subject(request.subject), &page).await?;
+        let page = page.map(package_grant);
         Ok(Response::new(pb::ListGrantsResponse {
             grants: page.items,
             next_page_token: page.next_token,
+            notes,
         }))
     }
 
@@ -202,8 +207,9 @@ impl AdminService for Administration {
         request: Request<pb::ResetPackageRequest>,
     ) -> Reply<pb::ResetPackageResponse> {
         let (admin, request) = self.admin(request).await?;
-        let outcome = admin.edit(Edit::ResetPackage { package: request.package }).await?;
-        Ok(Response::new(pb::ResetPackageResponse { changed: outcome.changed }))
+        let Outcome { changed, warnings } =
+            admin.edit(Edit::ResetPackage { package: request.package }).await?;
+        Ok(Response::new(pb::ResetPackageResponse { changed, warnings }))
     }
 
     async fn set_registration(

@@ -40,7 +40,9 @@ fn classify(error: &Error) -> (Code, &'static str) {
         Error::Backend(BackendError::Unavailable(_)) => (Code::Unavailable, "BACKEND_UNAVAILABLE"),
         Error::Backend(BackendError::Busy(_)) => (Code::ResourceExhausted, "BUSY"),
         Error::Refused(refusal) => match refusal {
-            Refusal::InvalidName { .. } | Refusal::InvalidPackage { .. } => (Code::InvalidArgument, "INVALID_NAME"),
+            Refusal::InvalidName { .. } | Refusal::InvalidPackage { .. } => {
+                (Code::InvalidArgument, "INVALID_NAME")
+            }
             Refusal::NoSuchUser(_) => (Code::NotFound, "NO_SUCH_USER"),
             Refusal::NoSuchGroup(_) => (Code::NotFound, "NO_SUCH_GROUP"),
             Refusal::UserExists(_) => (Code::AlreadyExists, "USER_EXISTS"),
@@ -50,7 +52,9 @@ fn classify(error: &Error) -> (Code, &'static str) {
             Refusal::Outdated => (Code::Aborted, "OUTDATED"),
             Refusal::RegistrationOff => (Code::FailedPrecondition, "REGISTRATION_OFF"),
             Refusal::SignupSpent => (Code::FailedPrecondition, "SIGNUP_TOKEN_SPENT"),
-            Refusal::TooMany { .. } | Refusal::ImportOverLimit { .. } => (Code::FailedPrecondition, "DOES_NOT_FIT"),
+            Refusal::TooMany { .. } | Refusal::ImportOverLimit { .. } => {
+                (Code::FailedPrecondition, "DOES_NOT_FIT")
+            }
         },
     }
 }

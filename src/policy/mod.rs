@@ -10,6 +10,7 @@ mod explain;
 mod lists;
 mod model;
 mod name;
+mod reach;
 mod requester;
 mod rules;
 mod token;
@@ -23,8 +24,8 @@ pub use explain::explain;
 pub use lists::{GroupList, Lists};
 pub use model::{Policy, User};
 pub use name::{
-    AUTHENTICATED, EVERYONE, InvalidName, Name, Naming, Patterns, check_account_name, check_new_name,
-    is_automatic_group, is_namespace,
+    AUTHENTICATED, EVERYONE, InvalidName, Name, Naming, Patterns, check_account_name,
+    check_new_name, is_automatic_group, is_namespace,
 };
 pub use requester::{Identity, Requester};
 pub use rules::{Grant, Rights, RuleSet, Subject};

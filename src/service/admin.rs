@@ -5,14 +5,13 @@ use serde_json::json;
 use super::{
     Error, Page, PageRequest, Session,
     authenticate::check_username,
-    edits, now,
+    edits, effects, now,
     transfer::{self, ImportReport},
 };
 use crate::{
     backend::Load,
     policy::{
-        self, Action, Edit, Grant, Name, Policy, Refusal, Rights, Subject, Target,
-        check_new_name,
+        self, Action, Edit, Grant, Name, Policy, Refusal, Rights, Subject, Target, check_new_name,
     },
 };
 
@@ -113,13 +112,13 @@ impl Admin<'_> {
         Ok(page.select(members, |name| [name, "", ""])?.map(Name::clone))
     }
 
-    /// Each grant with its package or namespace.
+    /// Each grant with its package or namespace, and notes on what the list does not show.
     pub async fn grants(
         &self,
         package: Option<&str>,
         subject: Option<Subject>,
         page: &PageRequest,
-    ) -> Result<Page<(Name, Grant)>, Error> {
+    ) -> Result<(Page<(Name, Grant)>, Vec<String>), Error> {
         let naming = self.0.snapshot.policy.naming();
         // An invalid name may be stored, and so may be asked for.
         let package = package.map(|name| naming.pattern(name).unwrap_or(name.into()));
@@ -127,17 +126,25 @@ impl Admin<'_> {
             Some(Subject::User(name)) => Some(Subject::User(self.0.spelling(name).await?)),
             other => other,
         };
-        let (policy, looked_up);
+        let (policy, looked_up, governing);
         let rules: Vec<_> = match (&self.0.service.rule_directory, &package) {
             (Some(directory), Some(package)) => {
                 looked_up = directory.rules(package).await?;
+                governing = looked_up.as_ref().map(|(pattern, rules)| (&**pattern, rules));
                 looked_up.iter().map(|(pattern, rules)| (pattern, rules)).collect()
             }
             _ => {
                 policy = self.0.whole_policy().await?;
+                governing = package.as_deref().and_then(|package| policy.governing(package));
                 policy.all_rules().collect()
             }
         };
+        let mut notes = Vec::new();
+        if page.token.is_empty() {
+            notes.extend(package.iter().flat_map(|name| self.0.unlisted_rules(name, governing)));
+            let stored = &self.0.snapshot.policy;
+            notes.extend(subject.as_ref().and_then(|name| effects::other_spelling(stored, name)));
+        }
         let grants = rules
             .into_iter()
             .filter(|(pattern, _)| package.as_deref().is_none_or(|wanted| wanted == &***pattern))
@@ -146,7 +153,7 @@ impl Admin<'_> {
         let page = page.select(grants, |(pattern, Grant { subject, .. })| {
             [pattern, subject.kind(), subject.name()]
         })?;
-        Ok(page.map(|(pattern, grant)| (pattern.clone(), grant.clone())))
+        Ok((page.map(|(pattern, grant)| (pattern.clone(), grant.clone())), notes))
     }
 
     pub async fn create_user(
@@ -191,8 +198,15 @@ impl Admin<'_> {
             }
             _ => {}
         }
-        let applied = service.edit(Some(&self.0), edit).await?;
-        Ok(Outcome { changed: !applied.changes.is_empty(), warnings: applied.warnings })
+        let applied = service.edit(Some(&self.0), edit.clone()).await?;
+        let effects = self.0.effects(&edit, &applied).await;
+        let warnings = [applied.warnings, effects].concat();
+        Ok(Outcome { changed: !applied.changes.is_empty(), warnings })
+    }
+
+    /// Whether a name is a directory's, rather than the store's.
+    pub fn is_in_directory(&self, username: &str) -> bool {
+        self.0.service.directory_of(username).is_some()
     }
 
     pub fn signup_token(&self, username: &str) -> Result<String, Error> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Error, Service, Session, now};
+use super::{Error, Service, Session, TokenStatus, now};
 use crate::{
     backend::{Account, BackendError},
     cache::{Attempt, Validity},
@@ -38,10 +38,11 @@ impl Service {
             }
             Credentials::Token(secret) => self.by_token(policy, secret).await?,
         };
-        let requester = requester.unwrap_or_else(|| {
-            self.record_failed_login(policy, credentials);
-            Requester::Invalid
-        });
+        if requester.is_none() {
+            // Boxed, so that the rare case does not enlarge the future of every call.
+            Box::pin(self.record_failed_login(policy, credentials)).await;
+        }
+        let requester = requester.unwrap_or(Requester::Invalid);
         Ok(Session { service: self, snapshot, requester })
     }
 
@@ -143,7 +144,7 @@ impl Service {
         }
     }
 
-    fn record_failed_login(&self, policy: &Policy, credentials: &Credentials) {
+    async fn record_failed_login(&self, policy: &Policy, credentials: &Credentials) {
         METRICS.failed_logins.inc();
         let (method, user, token) = match credentials {
             Credentials::Login { username, password } => match stored_token(policy, password) {
@@ -159,7 +160,29 @@ impl Service {
         };
         // A username may be a token that was pasted with a mistake.
         let user = user.map(String::as_str).filter(|user| !user.contains(api_token::PREFIX));
-        self.audit.record(&Event::FailedLogin { user, token, method });
+        let cause = match credentials {
+            Credentials::Token(secret) => self.why_token_failed(policy, secret).await,
+            Credentials::Login { password, .. } if api_token::digest(password).is_some() => {
+                self.why_token_failed(policy, password).await
+            }
+            _ => None,
+        };
+        self.audit.record(&Event::FailedLogin { user, token, method, cause });
+    }
+
+    /// For the audit log only: the requester is never told.
+    async fn why_token_failed(&self, policy: &Policy, secret: &str) -> Option<&'static str> {
+        let Some(token) = stored_token(policy, secret) else { return Some("unknown_token") };
+        if token.has_expired(now()) {
+            return Some("expired");
+        }
+        let owner = self.find(policy, &token.owner).await.ok()?;
+        Some(match TokenStatus::by_owner(token, owner.as_ref()) {
+            TokenStatus::Active => "wrong_username",
+            TokenStatus::Expired => "expired",
+            TokenStatus::OwnerGone => "owner_gone",
+            TokenStatus::OwnerChanged => "owner_changed",
+        })
     }
 }
 

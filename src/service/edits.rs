@@ -4,19 +4,26 @@ use std::{collections::BTreeSet, sync::Arc};
 
 use serde_json::{Value, json};
 
-use super::{Error, Service, Session};
+use super::{Error, Service, Session, removed::Removed};
 use crate::{
     backend::Applied,
-    policy::{Accounts, Edit, Grant, Name, Refusal, Requester, Terms, User},
+    policy::{Accounts, Edit, Grant, Name, Refusal, Requester, Subject, Terms, User},
     telemetry::{AuditLog, Event, METRICS},
 };
 
 impl Service {
     /// The terms of an edit by `author`, who is `None` when no credentials are needed.
     pub(super) fn terms(&self, author: Option<&Session<'_>>, edit: &Edit) -> Terms {
-        let directory = self.directory.as_ref();
+        let in_directory = match edit {
+            // A local account must exist first, because creating it removes whatever had its name.
+            Edit::AddMember { user, .. }
+            | Edit::Grant { grant: Grant { subject: Subject::User(user), .. }, .. } => {
+                self.directory_of(user).is_some()
+            }
+            _ => self.directory.is_some(),
+        };
         let mut terms =
-            Terms::from(directory.map_or(Accounts::Stored, |_| Accounts::AlsoInDirectory));
+            Terms::from(if in_directory { Accounts::AlsoInDirectory } else { Accounts::Stored });
         let Some(author) = author else { return terms };
         let token_owner = match edit {
             Edit::CreateToken(token) => Some(token.owner.as_str()),
@@ -41,7 +48,14 @@ impl Service {
         let committed = move |edit: &Edit, applied: &Applied| {
             let changed = !applied.changes.is_empty();
             METRICS.edits.inc_by(changed.into());
-            let (operation, details) = describe(edit, applied);
+            let (operation, mut details) = describe(edit, applied);
+            // These three name all that they remove.
+            if !matches!(
+                edit,
+                Edit::Revoke { .. } | Edit::RemoveMember { .. } | Edit::RevokeToken { .. }
+            ) {
+                Removed::by(applied).add_to(&mut details);
+            }
             record(&audit, &actor, operation, details, changed);
         };
         Ok(self.policy.edit(edit, terms, committed).await?)

@@ -10,11 +10,15 @@ mod authenticate;
 mod dump_file;
 mod dump_remarks;
 mod edits;
+mod effects;
 mod error;
 mod listing;
 mod page;
+mod removed;
+mod token_status;
 mod tokens;
 pub mod transfer;
+mod what_if;
 
 use std::{
     sync::Arc,
@@ -26,6 +30,7 @@ pub use account::{Owner, Registration};
 pub use admin::{Admin, Outcome, UserView};
 pub use error::Error;
 pub use page::{Page, PageRequest};
+pub use token_status::TokenStatus;
 pub use tokens::TokenRequest;
 
 use crate::{

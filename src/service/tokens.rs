@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Error, Owner, Page, PageRequest, Service, authenticate::check_username, now};
+use super::{
+    Error, Owner, Page, PageRequest, Service, TokenStatus, authenticate::check_username, now,
+};
 use crate::{
     credential::api_token,
     limits::PACKAGES_PER_TOKEN,
@@ -41,7 +43,10 @@ impl Service {
         check_new_name(&name).map_err(Refusal::invalid("token"))?;
         Error::check_limit("too many packages in the token", packages.len(), PACKAGES_PER_TOKEN)?;
         let packages = Patterns::parse(policy.naming(), packages.iter().map(String::as_str))
-            .map_err(|(name, problem)| Refusal::InvalidPackage { name: Event::clip(name).into(), problem })?;
+            .map_err(|(name, problem)| Refusal::InvalidPackage {
+                name: Event::clip(name).into(),
+                problem,
+            })?;
         let created = now();
         if expires.is_some_and(|expires| expires <= created || expires > LATEST_EXPIRY) {
             return Err(Error::malformed(
@@ -116,15 +121,17 @@ impl Owner<'_> {
         &self,
         owner: Option<&str>,
         page: &PageRequest,
-    ) -> Result<Page<Arc<Token>>, Error> {
+    ) -> Result<Page<(Arc<Token>, Option<TokenStatus>)>, Error> {
         let owner = match owner {
             Some(owner) => Some(self.session.spelling(self.whose(owner)?).await?),
             None => self.session.require_admin().map(|()| None)?,
         };
-        let tokens = self.session.snapshot.policy.tokens();
-        let tokens =
-            tokens.filter(|token| owner.as_deref().is_none_or(|owner| token.owner == owner));
-        Ok(page.select(tokens, |token| [&token.owner, &token.name, ""])?.map(Arc::clone))
+        let policy = &self.session.snapshot.policy;
+        let tokens = policy
+            .tokens()
+            .filter(|token| owner.as_deref().is_none_or(|owner| token.owner == owner));
+        let page = page.select(tokens, |token| [&token.owner, &token.name, ""])?;
+        Ok(self.session.service.with_statuses(policy, page).await)
     }
 
     pub async fn revoke_token(&self, owner: &str, name: String) -> Result<bool, Error> {

@@ -22,6 +22,7 @@ use super::METRICS;
 use crate::{
     config::{AuditLevel, AuditSettings, AuditSink, Stamp},
     limits::{CHECKS_PER_BATCH, NAME_BYTES},
+    text,
 };
 
 /// Room for a whole batch of denials.
@@ -50,6 +51,9 @@ pub enum Event<'a> {
         #[serde(skip_serializing_if = "Option::is_none")]
         token: Option<&'a str>,
         method: &'static str,
+        /// Why a token did not work.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        cause: Option<&'static str>,
     },
     /// An edit, or a call that hands out secrets.
     Edit {
@@ -79,7 +83,7 @@ impl Event<'_> {
 
 enum Message {
     /// A JSON object that lacks its time.
-    Record(SystemTime, Vec<u8>),
+    Record(SystemTime, String),
     Flush(Sender<()>),
 }
 
@@ -112,7 +116,7 @@ impl AuditLog {
         let room = if event.level() == AuditLevel::Edits { QUEUED_EDITS } else { QUEUED_DECISIONS };
         let reserve = |queued| (queued < room).then_some(queued + 1);
         let sent = self.queued.fetch_update(Ordering::Relaxed, Ordering::Relaxed, reserve).is_ok()
-            && serde_json::to_vec(event).is_ok_and(|json| {
+            && serde_json::to_string(event).is_ok_and(|json| {
                 self.queue.send(Message::Record(SystemTime::now(), json)).is_ok()
             });
         if !sent {
@@ -156,7 +160,7 @@ impl Writer {
                 if let Message::Record(time, json) = &message {
                     let time = humantime::format_rfc3339_millis(*time);
                     let _ = write!(lines, r#"{{"time":"{time}","#);
-                    lines.extend(json.iter().skip(1).chain(b"\n"));
+                    lines.extend(text::printable_json(json).bytes().skip(1).chain([b'\n']));
                     records += 1;
                     if records < RECORDS_PER_WRITE {
                         continue;

@@ -34,7 +34,7 @@ def test_a_token_is_held_to_its_scope_and_to_what_its_owner_has_now(store):
     ):
         assert all(d.allowed(name, "write", **who) for name in ("a", "new-pkg", "acme-db"))
         assert reason(d.authorize("b", "write", **who)) == "OUTSIDE_TOKEN_SCOPE"
-    assert not d.authenticate("ann", token).authenticated
+    assert not d.authenticate("root", token).authenticated
 
     reader = create(d, "reader")
     assert d.allowed("b", "read", token=reader)

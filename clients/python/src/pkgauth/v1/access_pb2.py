@@ -13,17 +13,17 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17pkgauth/v1/access.proto\x12\npkgauth.v1\"\x86\x01\n\x0b\x43redentials\x12\"\n\x05login\x18\x01 \x01(\x0b\x32\x11.pkgauth.v1.LoginH\x00\x12\x1e\n\x14\x61uthorization_header\x18\x02 \x01(\tH\x00\x12\x0f\n\x05token\x18\x03 \x01(\tH\x00\x12\x1a\n\x10trusted_username\x18\x04 \x01(\tH\x00\x42\x06\n\x04kind\"+\n\x05Login\x12\x10\n\x08username\x18\x01 \x01(\t\x12\x10\n\x08password\x18\x02 \x01(\t\";\n\x08Identity\x12\x10\n\x08username\x18\x01 \x01(\t\x12\r\n\x05\x61\x64min\x18\x02 \x01(\x08\x12\x0e\n\x06groups\x18\x03 \x03(\t\"T\n\x08\x44\x65\x63ision\x12\x0f\n\x07\x61llowed\x18\x01 \x01(\x08\x12\"\n\x06reason\x18\x02 \x01(\x0e\x32\x12.pkgauth.v1.Reason\x12\x13\n\x0b\x65xplanation\x18\x03 \x01(\t\"C\n\x13\x41uthenticateRequest\x12,\n\x0b\x63redentials\x18\x01 \x01(\x0b\x32\x17.pkgauth.v1.Credentials\"U\n\x14\x41uthenticateResponse\x12\x15\n\rauthenticated\x18\x01 \x01(\x08\x12&\n\x08identity\x18\x02 \x01(\x0b\x32\x14.pkgauth.v1.Identity\"\x86\x01\n\x10\x41uthorizeRequest\x12,\n\x0b\x63redentials\x18\x01 \x01(\x0b\x32\x17.pkgauth.v1.Credentials\x12\x0f\n\x07package\x18\x02 \x01(\t\x12\"\n\x06\x61\x63tion\x18\x03 \x01(\x0e\x32\x12.pkgauth.v1.Action\x12\x0f\n\x07\x65xplain\x18\x04 \x01(\x08\"M\n\x11\x41uthorizeResponse\x12&\n\x08\x64\x65\x63ision\x18\x01 \x01(\x0b\x32\x14.pkgauth.v1.Decision\x12\x10\n\x08username\x18\x02 \x01(\t\"<\n\x05\x43heck\x12\x0f\n\x07package\x18\x01 \x01(\t\x12\"\n\x06\x61\x63tion\x18\x02 \x01(\x0e\x32\x12.pkgauth.v1.Action\"y\n\x15\x42\x61tchAuthorizeRequest\x12,\n\x0b\x63redentials\x18\x01 \x01(\x0b\x32\x17.pkgauth.v1.Credentials\x12!\n\x06\x63hecks\x18\x02 \x03(\x0b\x32\x11.pkgauth.v1.Check\x12\x0f\n\x07\x65xplain\x18\x03 \x01(\x08\"S\n\x16\x42\x61tchAuthorizeResponse\x12\'\n\tdecisions\x18\x01 \x03(\x0b\x32\x14.pkgauth.v1.Decision\x12\x10\n\x08username\x18\x02 \x01(\t\"\x1d\n\x0cPackageNames\x12\r\n\x05names\x18\x01 \x03(\t\"\xbc\x01\n\x13ListPackagesRequest\x12,\n\x0b\x63redentials\x18\x01 \x01(\x0b\x32\x17.pkgauth.v1.Credentials\x12\"\n\x06\x61\x63tion\x18\x02 \x01(\x0e\x32\x12.pkgauth.v1.Action\x12,\n\ncandidates\x18\x03 \x01(\x0b\x32\x18.pkgauth.v1.PackageNames\x12\x11\n\tpage_size\x18\x04 \x01(\x05\x12\x12\n\npage_token\x18\x05 \x01(\t\"q\n\x14ListPackagesResponse\x12\x10\n\x08packages\x18\x01 \x03(\t\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\x12\x1a\n\x12\x61llowed_by_default\x18\x03 \x01(\x08\x12\x12\n\nnamespaces\x18\x04 \x03(\t*\xb1\x01\n\x06\x41\x63tion\x12\x16\n\x12\x41\x43TION_UNSPECIFIED\x10\x00\x12\x0f\n\x0b\x41\x43TION_READ\x10\x01\x12\x10\n\x0c\x41\x43TION_WRITE\x10\x02\x12\x14\n\x10\x41\x43TION_OVERWRITE\x10\x03\x12\x11\n\rACTION_DELETE\x10\x04\x12\x13\n\x0f\x41\x43TION_FALLBACK\x10\x05\x12\x17\n\x13\x41\x43TION_UPDATE_CACHE\x10\x06\x12\x15\n\x11\x41\x43TION_ADMINISTER\x10\x07*\xa3\x02\n\x06Reason\x12\x16\n\x12REASON_UNSPECIFIED\x10\x00\x12\x10\n\x0cREASON_ADMIN\x10\x01\x12\x15\n\x11REASON_USER_GRANT\x10\x02\x12\x16\n\x12REASON_GROUP_GRANT\x10\x03\x12\x12\n\x0eREASON_DEFAULT\x10\x04\x12\x1f\n\x1bREASON_CREDENTIALS_REQUIRED\x10\n\x12\x1e\n\x1aREASON_INVALID_CREDENTIALS\x10\x0b\x12\x13\n\x0fREASON_NO_GRANT\x10\x14\x12\x15\n\x11REASON_RESTRICTED\x10\x15\x12\x1e\n\x1aREASON_OUTSIDE_TOKEN_SCOPE\x10\x16\x12\x1f\n\x1bREASON_INVALID_PACKAGE_NAME\x10\x17\x32\xd8\x02\n\rAccessService\x12Q\n\x0c\x41uthenticate\x12\x1f.pkgauth.v1.AuthenticateRequest\x1a .pkgauth.v1.AuthenticateResponse\x12H\n\tAuthorize\x12\x1c.pkgauth.v1.AuthorizeRequest\x1a\x1d.pkgauth.v1.AuthorizeResponse\x12W\n\x0e\x42\x61tchAuthorize\x12!.pkgauth.v1.BatchAuthorizeRequest\x1a\".pkgauth.v1.BatchAuthorizeResponse\x12Q\n\x0cListPackages\x12\x1f.pkgauth.v1.ListPackagesRequest\x1a .pkgauth.v1.ListPackagesResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17pkgauth/v1/access.proto\x12\npkgauth.v1\"\x86\x01\n\x0b\x43redentials\x12\"\n\x05login\x18\x01 \x01(\x0b\x32\x11.pkgauth.v1.LoginH\x00\x12\x1e\n\x14\x61uthorization_header\x18\x02 \x01(\tH\x00\x12\x0f\n\x05token\x18\x03 \x01(\tH\x00\x12\x1a\n\x10trusted_username\x18\x04 \x01(\tH\x00\x42\x06\n\x04kind\"+\n\x05Login\x12\x10\n\x08username\x18\x01 \x01(\t\x12\x10\n\x08password\x18\x02 \x01(\t\";\n\x08Identity\x12\x10\n\x08username\x18\x01 \x01(\t\x12\r\n\x05\x61\x64min\x18\x02 \x01(\x08\x12\x0e\n\x06groups\x18\x03 \x03(\t\"T\n\x08\x44\x65\x63ision\x12\x0f\n\x07\x61llowed\x18\x01 \x01(\x08\x12\"\n\x06reason\x18\x02 \x01(\x0e\x32\x12.pkgauth.v1.Reason\x12\x13\n\x0b\x65xplanation\x18\x03 \x01(\t\"C\n\x13\x41uthenticateRequest\x12,\n\x0b\x63redentials\x18\x01 \x01(\x0b\x32\x17.pkgauth.v1.Credentials\"U\n\x14\x41uthenticateResponse\x12\x15\n\rauthenticated\x18\x01 \x01(\x08\x12&\n\x08identity\x18\x02 \x01(\x0b\x32\x14.pkgauth.v1.Identity\"\x97\x01\n\x10\x41uthorizeRequest\x12,\n\x0b\x63redentials\x18\x01 \x01(\x0b\x32\x17.pkgauth.v1.Credentials\x12\x0f\n\x07package\x18\x02 \x01(\t\x12\"\n\x06\x61\x63tion\x18\x03 \x01(\x0e\x32\x12.pkgauth.v1.Action\x12\x0f\n\x07\x65xplain\x18\x04 \x01(\x08\x12\x0f\n\x07what_if\x18\x05 \x01(\x08\"M\n\x11\x41uthorizeResponse\x12&\n\x08\x64\x65\x63ision\x18\x01 \x01(\x0b\x32\x14.pkgauth.v1.Decision\x12\x10\n\x08username\x18\x02 \x01(\t\"<\n\x05\x43heck\x12\x0f\n\x07package\x18\x01 \x01(\t\x12\"\n\x06\x61\x63tion\x18\x02 \x01(\x0e\x32\x12.pkgauth.v1.Action\"y\n\x15\x42\x61tchAuthorizeRequest\x12,\n\x0b\x63redentials\x18\x01 \x01(\x0b\x32\x17.pkgauth.v1.Credentials\x12!\n\x06\x63hecks\x18\x02 \x03(\x0b\x32\x11.pkgauth.v1.Check\x12\x0f\n\x07\x65xplain\x18\x03 \x01(\x08\"S\n\x16\x42\x61tchAuthorizeResponse\x12\'\n\tdecisions\x18\x01 \x03(\x0b\x32\x14.pkgauth.v1.Decision\x12\x10\n\x08username\x18\x02 \x01(\t\"\x1d\n\x0cPackageNames\x12\r\n\x05names\x18\x01 \x03(\t\"\xbc\x01\n\x13ListPackagesRequest\x12,\n\x0b\x63redentials\x18\x01 \x01(\x0b\x32\x17.pkgauth.v1.Credentials\x12\"\n\x06\x61\x63tion\x18\x02 \x01(\x0e\x32\x12.pkgauth.v1.Action\x12,\n\ncandidates\x18\x03 \x01(\x0b\x32\x18.pkgauth.v1.PackageNames\x12\x11\n\tpage_size\x18\x04 \x01(\x05\x12\x12\n\npage_token\x18\x05 \x01(\t\"q\n\x14ListPackagesResponse\x12\x10\n\x08packages\x18\x01 \x03(\t\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\x12\x1a\n\x12\x61llowed_by_default\x18\x03 \x01(\x08\x12\x12\n\nnamespaces\x18\x04 \x03(\t*\xb1\x01\n\x06\x41\x63tion\x12\x16\n\x12\x41\x43TION_UNSPECIFIED\x10\x00\x12\x0f\n\x0b\x41\x43TION_READ\x10\x01\x12\x10\n\x0c\x41\x43TION_WRITE\x10\x02\x12\x14\n\x10\x41\x43TION_OVERWRITE\x10\x03\x12\x11\n\rACTION_DELETE\x10\x04\x12\x13\n\x0f\x41\x43TION_FALLBACK\x10\x05\x12\x17\n\x13\x41\x43TION_UPDATE_CACHE\x10\x06\x12\x15\n\x11\x41\x43TION_ADMINISTER\x10\x07*\xa3\x02\n\x06Reason\x12\x16\n\x12REASON_UNSPECIFIED\x10\x00\x12\x10\n\x0cREASON_ADMIN\x10\x01\x12\x15\n\x11REASON_USER_GRANT\x10\x02\x12\x16\n\x12REASON_GROUP_GRANT\x10\x03\x12\x12\n\x0eREASON_DEFAULT\x10\x04\x12\x1f\n\x1bREASON_CREDENTIALS_REQUIRED\x10\n\x12\x1e\n\x1aREASON_INVALID_CREDENTIALS\x10\x0b\x12\x13\n\x0fREASON_NO_GRANT\x10\x14\x12\x15\n\x11REASON_RESTRICTED\x10\x15\x12\x1e\n\x1aREASON_OUTSIDE_TOKEN_SCOPE\x10\x16\x12\x1f\n\x1bREASON_INVALID_PACKAGE_NAME\x10\x17\x32\xd8\x02\n\rAccessService\x12Q\n\x0c\x41uthenticate\x12\x1f.pkgauth.v1.AuthenticateRequest\x1a .pkgauth.v1.AuthenticateResponse\x12H\n\tAuthorize\x12\x1c.pkgauth.v1.AuthorizeRequest\x1a\x1d.pkgauth.v1.AuthorizeResponse\x12W\n\x0e\x42\x61tchAuthorize\x12!.pkgauth.v1.BatchAuthorizeRequest\x1a\".pkgauth.v1.BatchAuthorizeResponse\x12Q\n\x0cListPackages\x12\x1f.pkgauth.v1.ListPackagesRequest\x1a .pkgauth.v1.ListPackagesResponseb\x06proto3')
 
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, globals())
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'pkgauth.v1.access_pb2', globals())
 if _descriptor._USE_C_DESCRIPTORS == False:
 
   DESCRIPTOR._options = None
-  _ACTION._serialized_start=1348
-  _ACTION._serialized_end=1525
-  _REASON._serialized_start=1528
-  _REASON._serialized_end=1819
+  _ACTION._serialized_start=1365
+  _ACTION._serialized_end=1542
+  _REASON._serialized_start=1545
+  _REASON._serialized_end=1836
   _CREDENTIALS._serialized_start=40
   _CREDENTIALS._serialized_end=174
   _LOGIN._serialized_start=176
@@ -37,21 +37,21 @@ if _descriptor._USE_C_DESCRIPTORS == False:
   _AUTHENTICATERESPONSE._serialized_start=437
   _AUTHENTICATERESPONSE._serialized_end=522
   _AUTHORIZEREQUEST._serialized_start=525
-  _AUTHORIZEREQUEST._serialized_end=659
-  _AUTHORIZERESPONSE._serialized_start=661
-  _AUTHORIZERESPONSE._serialized_end=738
-  _CHECK._serialized_start=740
-  _CHECK._serialized_end=800
-  _BATCHAUTHORIZEREQUEST._serialized_start=802
-  _BATCHAUTHORIZEREQUEST._serialized_end=923
-  _BATCHAUTHORIZERESPONSE._serialized_start=925
-  _BATCHAUTHORIZERESPONSE._serialized_end=1008
-  _PACKAGENAMES._serialized_start=1010
-  _PACKAGENAMES._serialized_end=1039
-  _LISTPACKAGESREQUEST._serialized_start=1042
-  _LISTPACKAGESREQUEST._serialized_end=1230
-  _LISTPACKAGESRESPONSE._serialized_start=1232
-  _LISTPACKAGESRESPONSE._serialized_end=1345
-  _ACCESSSERVICE._serialized_start=1822
-  _ACCESSSERVICE._serialized_end=2166
+  _AUTHORIZEREQUEST._serialized_end=676
+  _AUTHORIZERESPONSE._serialized_start=678
+  _AUTHORIZERESPONSE._serialized_end=755
+  _CHECK._serialized_start=757
+  _CHECK._serialized_end=817
+  _BATCHAUTHORIZEREQUEST._serialized_start=819
+  _BATCHAUTHORIZEREQUEST._serialized_end=940
+  _BATCHAUTHORIZERESPONSE._serialized_start=942
+  _BATCHAUTHORIZERESPONSE._serialized_end=1025
+  _PACKAGENAMES._serialized_start=1027
+  _PACKAGENAMES._serialized_end=1056
+  _LISTPACKAGESREQUEST._serialized_start=1059
+  _LISTPACKAGESREQUEST._serialized_end=1247
+  _LISTPACKAGESRESPONSE._serialized_start=1249
+  _LISTPACKAGESRESPONSE._serialized_end=1362
+  _ACCESSSERVICE._serialized_start=1839
+  _ACCESSSERVICE._serialized_end=2183
 # @@protoc_insertion_point(module_scope)

@@ -40,16 +40,18 @@ class AuthenticateResponse(_message.Message):
     def __init__(self, authenticated: bool = ..., identity: _Optional[_Union[Identity, _Mapping]] = ...) -> None: ...
 
 class AuthorizeRequest(_message.Message):
-    __slots__ = ["action", "credentials", "explain", "package"]
+    __slots__ = ["action", "credentials", "explain", "package", "what_if"]
     ACTION_FIELD_NUMBER: _ClassVar[int]
     CREDENTIALS_FIELD_NUMBER: _ClassVar[int]
     EXPLAIN_FIELD_NUMBER: _ClassVar[int]
     PACKAGE_FIELD_NUMBER: _ClassVar[int]
+    WHAT_IF_FIELD_NUMBER: _ClassVar[int]
     action: Action
     credentials: Credentials
     explain: bool
     package: str
-    def __init__(self, credentials: _Optional[_Union[Credentials, _Mapping]] = ..., package: _Optional[str] = ..., action: _Optional[_Union[Action, str]] = ..., explain: bool = ...) -> None: ...
+    what_if: bool
+    def __init__(self, credentials: _Optional[_Union[Credentials, _Mapping]] = ..., package: _Optional[str] = ..., action: _Optional[_Union[Action, str]] = ..., explain: bool = ..., what_if: bool = ...) -> None: ...
 
 class AuthorizeResponse(_message.Message):
     __slots__ = ["decision", "username"]

@@ -1,10 +1,16 @@
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
+TOKEN_STATUS_ACTIVE: TokenStatus
+TOKEN_STATUS_EXPIRED: TokenStatus
+TOKEN_STATUS_OWNER_CHANGED: TokenStatus
+TOKEN_STATUS_OWNER_GONE: TokenStatus
+TOKEN_STATUS_UNSPECIFIED: TokenStatus
 
 class ChangePasswordRequest(_message.Message):
     __slots__ = ["new_password"]
@@ -117,13 +123,14 @@ class RevokeTokenResponse(_message.Message):
     def __init__(self, changed: bool = ...) -> None: ...
 
 class Token(_message.Message):
-    __slots__ = ["admin", "create_time", "expire_time", "name", "owner", "packages", "write"]
+    __slots__ = ["admin", "create_time", "expire_time", "name", "owner", "packages", "status", "write"]
     ADMIN_FIELD_NUMBER: _ClassVar[int]
     CREATE_TIME_FIELD_NUMBER: _ClassVar[int]
     EXPIRE_TIME_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     OWNER_FIELD_NUMBER: _ClassVar[int]
     PACKAGES_FIELD_NUMBER: _ClassVar[int]
+    STATUS_FIELD_NUMBER: _ClassVar[int]
     WRITE_FIELD_NUMBER: _ClassVar[int]
     admin: bool
     create_time: _timestamp_pb2.Timestamp
@@ -131,5 +138,9 @@ class Token(_message.Message):
     name: str
     owner: str
     packages: _containers.RepeatedScalarFieldContainer[str]
+    status: TokenStatus
     write: bool
-    def __init__(self, name: _Optional[str] = ..., owner: _Optional[str] = ..., packages: _Optional[_Iterable[str]] = ..., write: bool = ..., admin: bool = ..., expire_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., create_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+    def __init__(self, name: _Optional[str] = ..., owner: _Optional[str] = ..., packages: _Optional[_Iterable[str]] = ..., write: bool = ..., admin: bool = ..., expire_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., create_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., status: _Optional[_Union[TokenStatus, str]] = ...) -> None: ...
+
+class TokenStatus(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = []

@@ -78,10 +78,12 @@ class DeleteGroupRequest(_message.Message):
     def __init__(self, group: _Optional[str] = ...) -> None: ...
 
 class DeleteGroupResponse(_message.Message):
-    __slots__ = ["changed"]
+    __slots__ = ["changed", "warnings"]
     CHANGED_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
     changed: bool
-    def __init__(self, changed: bool = ...) -> None: ...
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, changed: bool = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class DeleteUserRequest(_message.Message):
     __slots__ = ["username"]
@@ -90,10 +92,14 @@ class DeleteUserRequest(_message.Message):
     def __init__(self, username: _Optional[str] = ...) -> None: ...
 
 class DeleteUserResponse(_message.Message):
-    __slots__ = ["changed"]
+    __slots__ = ["changed", "in_directory", "warnings"]
     CHANGED_FIELD_NUMBER: _ClassVar[int]
+    IN_DIRECTORY_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
     changed: bool
-    def __init__(self, changed: bool = ...) -> None: ...
+    in_directory: bool
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, changed: bool = ..., warnings: _Optional[_Iterable[str]] = ..., in_directory: bool = ...) -> None: ...
 
 class ExportRequest(_message.Message):
     __slots__ = ["gzip"]
@@ -162,11 +168,12 @@ class ImportRequest(_message.Message):
     def __init__(self, dump: _Optional[bytes] = ..., dry_run: bool = ...) -> None: ...
 
 class ImportResponse(_message.Message):
-    __slots__ = ["changed", "grants", "groups", "memberships", "registration_changed", "tokens", "users", "warnings"]
+    __slots__ = ["changed", "grants", "groups", "memberships", "new_admins", "registration_changed", "tokens", "users", "warnings"]
     CHANGED_FIELD_NUMBER: _ClassVar[int]
     GRANTS_FIELD_NUMBER: _ClassVar[int]
     GROUPS_FIELD_NUMBER: _ClassVar[int]
     MEMBERSHIPS_FIELD_NUMBER: _ClassVar[int]
+    NEW_ADMINS_FIELD_NUMBER: _ClassVar[int]
     REGISTRATION_CHANGED_FIELD_NUMBER: _ClassVar[int]
     TOKENS_FIELD_NUMBER: _ClassVar[int]
     USERS_FIELD_NUMBER: _ClassVar[int]
@@ -175,11 +182,12 @@ class ImportResponse(_message.Message):
     grants: int
     groups: int
     memberships: int
+    new_admins: _containers.RepeatedScalarFieldContainer[str]
     registration_changed: bool
     tokens: int
     users: int
     warnings: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, changed: bool = ..., users: _Optional[int] = ..., groups: _Optional[int] = ..., memberships: _Optional[int] = ..., grants: _Optional[int] = ..., tokens: _Optional[int] = ..., registration_changed: bool = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
+    def __init__(self, changed: bool = ..., users: _Optional[int] = ..., groups: _Optional[int] = ..., memberships: _Optional[int] = ..., grants: _Optional[int] = ..., tokens: _Optional[int] = ..., registration_changed: bool = ..., warnings: _Optional[_Iterable[str]] = ..., new_admins: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class InvalidateCacheRequest(_message.Message):
     __slots__ = ["username"]
@@ -204,12 +212,14 @@ class ListGrantsRequest(_message.Message):
     def __init__(self, package: _Optional[str] = ..., subject: _Optional[_Union[Subject, _Mapping]] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
 
 class ListGrantsResponse(_message.Message):
-    __slots__ = ["grants", "next_page_token"]
+    __slots__ = ["grants", "next_page_token", "notes"]
     GRANTS_FIELD_NUMBER: _ClassVar[int]
     NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    NOTES_FIELD_NUMBER: _ClassVar[int]
     grants: _containers.RepeatedCompositeFieldContainer[PackageGrant]
     next_page_token: str
-    def __init__(self, grants: _Optional[_Iterable[_Union[PackageGrant, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
+    notes: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, grants: _Optional[_Iterable[_Union[PackageGrant, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., notes: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class ListGroupsRequest(_message.Message):
     __slots__ = ["page_size", "page_token"]
@@ -284,10 +294,12 @@ class RemoveMemberRequest(_message.Message):
     def __init__(self, group: _Optional[str] = ..., username: _Optional[str] = ...) -> None: ...
 
 class RemoveMemberResponse(_message.Message):
-    __slots__ = ["changed"]
+    __slots__ = ["changed", "warnings"]
     CHANGED_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
     changed: bool
-    def __init__(self, changed: bool = ...) -> None: ...
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, changed: bool = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class ResetPackageRequest(_message.Message):
     __slots__ = ["package"]
@@ -296,10 +308,12 @@ class ResetPackageRequest(_message.Message):
     def __init__(self, package: _Optional[str] = ...) -> None: ...
 
 class ResetPackageResponse(_message.Message):
-    __slots__ = ["changed"]
+    __slots__ = ["changed", "warnings"]
     CHANGED_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
     changed: bool
-    def __init__(self, changed: bool = ...) -> None: ...
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, changed: bool = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class RevokeRequest(_message.Message):
     __slots__ = ["grant"]
@@ -324,10 +338,12 @@ class SetAdminRequest(_message.Message):
     def __init__(self, username: _Optional[str] = ..., admin: bool = ...) -> None: ...
 
 class SetAdminResponse(_message.Message):
-    __slots__ = ["changed"]
+    __slots__ = ["changed", "warnings"]
     CHANGED_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
     changed: bool
-    def __init__(self, changed: bool = ...) -> None: ...
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, changed: bool = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class SetPasswordRequest(_message.Message):
     __slots__ = ["password", "username"]
