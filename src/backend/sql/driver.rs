@@ -1,27 +1,34 @@
 //! One connection to any of the three engines, through sqlx.
 
+mod error;
+mod mysql;
+mod passfile;
+mod postgres;
+mod relay;
+mod tls;
+mod verifier;
+
 use std::{path::Path, time::Duration};
 
 use futures_util::{FutureExt, TryStreamExt};
-use secrecy::ExposeSecret;
 use sqlx::{
     AssertSqlSafe, ConnectOptions, Connection, MySqlConnection, PgConnection, Row as _,
     SqliteConnection,
-    mysql::{MySqlConnectOptions, MySqlSslMode},
-    postgres::PgConnectOptions,
     sqlite::{SqliteConnectOptions, SqliteSynchronous},
 };
 use tokio::time::timeout;
-use url::Url;
 
+use self::{
+    error::{AttemptError, ConnectError},
+    postgres::HostCheck,
+    relay::Relay,
+};
 use super::statement::Statement;
-use crate::config::sql::{Database, Server, Tls};
+use crate::config::sql::Database;
 
 /// The longest wait for a reply, or for its next row. Longer than any wait for a lock.
 const SILENCE: Duration = Duration::from_secs(8);
 const LOCK_WAIT: Duration = Duration::from_secs(5);
-const MYSQL_SESSION: &str = "SET SESSION autocommit = 1, innodb_lock_wait_timeout = 5, \
-                             lock_wait_timeout = 5, wait_timeout = 20";
 const MOST_COLUMNS: usize = 8;
 
 /// Takes each row's columns as text. NULL is empty, and so are columns that the row lacks.
@@ -29,8 +36,8 @@ pub type Visit<'v> = &'v mut (dyn FnMut([&str; MOST_COLUMNS]) + Send);
 
 pub enum Driver {
     Sqlite(SqliteConnection),
-    Postgres(PgConnection),
-    MySql(MySqlConnection),
+    Postgres(PgConnection, Relay, HostCheck),
+    MySql(MySqlConnection, Relay),
 }
 
 /// `None` stands for a server that has gone silent.
@@ -40,26 +47,41 @@ macro_rules! on_any_engine {
     ($driver:expr, $connection:ident => $body:expr) => {
         match $driver {
             Driver::Sqlite($connection) => $body,
-            Driver::Postgres($connection) => $body,
-            Driver::MySql($connection) => $body,
+            Driver::Postgres($connection, ..) => $body,
+            Driver::MySql($connection, _) => $body,
         }
     };
 }
 
 impl Driver {
-    /// Builds the options anew, so that a renewed certificate is read.
-    pub async fn connect(database: &Database) -> sqlx::Result<Self> {
-        Ok(match database {
+    /// Reads certificates and the password file anew, so that renewed ones take effect. `limit`
+    /// applies to each address that is tried.
+    pub async fn connect(database: &Database, limit: Duration) -> Result<Self, ConnectError> {
+        match database {
             Database::Sqlite { path, read_only } => {
-                Self::Sqlite(sqlite(path, *read_only)?.connect().await?)
+                let open = async { Ok(sqlite(path, *read_only)?.connect().await?) };
+                let opened = AttemptError::within(limit, open).await;
+                opened.map(Self::Sqlite).map_err(|error| ConnectError::at(path.display(), error))
             }
-            Database::Postgres(server) => Self::Postgres(postgres(server)?.connect().await?),
-            Database::MySql(server) => {
-                let mut connection = mysql(server).connect().await?;
-                sqlx::raw_sql(MYSQL_SESSION).execute(&mut connection).await?;
-                Self::MySql(connection)
+            Database::Postgres(settings) => {
+                let (connection, relay, check) = postgres::connect(settings, limit).await?;
+                Ok(Self::Postgres(connection, relay, check))
             }
-        })
+            Database::MySql(settings) => {
+                let (connection, relay) = mysql::connect(settings, limit).await?;
+                Ok(Self::MySql(connection, relay))
+            }
+        }
+    }
+
+    /// False if the settings might choose another server by now. Call it outside a transaction.
+    pub async fn is_on_the_right_server(&mut self) -> bool {
+        match self {
+            Self::Postgres(connection, _, check) => {
+                timeout(SILENCE, check.passes(connection)).await.unwrap_or(false)
+            }
+            Self::Sqlite(_) | Self::MySql(..) => true,
+        }
     }
 
     /// Without parameters there may be several statements, and numbers arrive as text. With them,
@@ -97,7 +119,13 @@ impl Driver {
 
     /// The server rolls back what is not committed.
     pub async fn close(self) {
-        let goodbye = async { on_any_engine!(self, connection => connection.close().await) };
+        let goodbye = async {
+            match self {
+                Self::Sqlite(connection) => drop(connection.close().await),
+                Self::Postgres(connection, relay, _) => relay.close(connection).await,
+                Self::MySql(connection, relay) => relay.close(connection).await,
+            }
+        };
         let _ = timeout(Duration::from_secs(1), goodbye).await;
     }
 }
@@ -114,64 +142,4 @@ fn sqlite(path: &Path, read_only: bool) -> sqlx::Result<SqliteConnectOptions> {
         .busy_timeout(LOCK_WAIT)
         .row_buffer_size(1024)
         .disable_statement_logging())
-}
-
-/// Goes through a URL, as only then does sqlx look in `~/.pgpass` for the right host.
-fn postgres(server: &Server) -> sqlx::Result<PgConnectOptions> {
-    let port = server.port.map(|port| port.to_string());
-    let mode = server.tls.map(|tls| match tls {
-        Tls::Off => "disable",
-        Tls::Preferred => "prefer",
-        Tls::Required => "require",
-        Tls::VerifyCa => "verify-ca",
-        Tls::VerifyHost => "verify-full",
-    });
-    let parameters = [
-        ("application_name", Some("pkgauth")),
-        ("host", server.host.as_deref()),
-        ("port", port.as_deref()),
-        ("user", server.user.as_deref()),
-        ("password", server.password.as_ref().map(ExposeSecret::expose_secret)),
-        ("dbname", server.database.as_deref()),
-        ("sslmode", mode),
-        ("sslrootcert", server.ca.as_deref()),
-        ("sslcert", server.certificate.as_deref()),
-        ("sslkey", server.key.as_deref()),
-    ];
-    let given = parameters.into_iter().filter_map(|(name, value)| Some((name, value?)));
-    let passed_on = server.passed_on.iter().map(|(name, value)| (*name, value.as_str()));
-    let url = Url::parse_with_params("postgres://", given.chain(passed_on));
-    let options = PgConnectOptions::from_url(&url.map_err(sqlx::Error::config)?)?;
-    // pgbouncer refuses a start-up parameter that it does not know.
-    Ok(options.extra_float_digits(None).disable_statement_logging())
-}
-
-fn mysql(server: &Server) -> MySqlConnectOptions {
-    let mut options = MySqlConnectOptions::new().port(server.port.unwrap_or(3306));
-    type Set = fn(MySqlConnectOptions, &str) -> MySqlConnectOptions;
-    let settings: [(_, Set); _] = [
-        (server.host.as_deref(), |options, host| match host.starts_with('/') {
-            true => options.socket(host),
-            false => options.host(host),
-        }),
-        (server.user.as_deref(), MySqlConnectOptions::username),
-        (server.password.as_ref().map(ExposeSecret::expose_secret), MySqlConnectOptions::password),
-        (server.database.as_deref(), MySqlConnectOptions::database),
-        (server.ca.as_deref(), |options, path| options.ssl_ca(path)),
-        (server.certificate.as_deref(), |options, path| options.ssl_client_cert(path)),
-        (server.key.as_deref(), |options, path| options.ssl_client_key(path)),
-    ];
-    for (value, set) in settings {
-        if let Some(value) = value {
-            options = set(options, value);
-        }
-    }
-    let mode = match server.tls.unwrap_or(Tls::Preferred) {
-        Tls::Off => MySqlSslMode::Disabled,
-        Tls::Preferred => MySqlSslMode::Preferred,
-        Tls::Required => MySqlSslMode::Required,
-        Tls::VerifyCa => MySqlSslMode::VerifyCa,
-        Tls::VerifyHost => MySqlSslMode::VerifyIdentity,
-    };
-    options.ssl_mode(mode).disable_statement_logging()
 }

@@ -43,20 +43,24 @@ impl Failure {
     }
 
     pub fn of(dialect: Dialect, error: &sqlx::Error) -> Self {
-        let (cause, text, advice) = match error {
-            sqlx::Error::Database(error) => {
-                let (cause, advice) = classify(dialect, &**error);
-                // Not its details, which may quote a row.
-                (cause, error.message().to_owned(), advice)
-            }
-            sqlx::Error::ColumnDecode { .. } => {
-                (Cause::Other, "a table holds text that is not UTF-8".to_owned(), "")
-            }
-            error => (Cause::Lost, text::with_causes(error), ""),
+        let (cause, advice) = match error {
+            sqlx::Error::Database(error) => classify(dialect, &**error),
+            sqlx::Error::ColumnDecode { .. } => (Cause::Other, ""),
+            _ => (Cause::Lost, ""),
         };
-        let text: String = text.chars().filter(|c| !c.is_control()).take(MESSAGE_CHARS).collect();
-        Self::new(cause, format!("{dialect}: {text}{advice}"))
+        Self::new(cause, format!("{dialect}: {}{advice}", describe(error)))
     }
+}
+
+/// A short message that is safe to log.
+pub fn describe(error: &sqlx::Error) -> String {
+    let text = match error {
+        // Not its details, which may quote a row.
+        sqlx::Error::Database(error) => error.message().to_owned(),
+        sqlx::Error::ColumnDecode { .. } => "a table holds text that is not UTF-8".to_owned(),
+        error => text::with_causes(error),
+    };
+    text.chars().filter(|c| !c.is_control()).take(MESSAGE_CHARS).collect()
 }
 
 fn classify(dialect: Dialect, error: &dyn DatabaseError) -> (Cause, &'static str) {

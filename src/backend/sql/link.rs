@@ -2,7 +2,7 @@
 
 use std::{fs::OpenOptions, io::ErrorKind, os::unix::fs::OpenOptionsExt, path::Path};
 
-use tokio::time::{Instant, timeout};
+use tokio::time::Instant;
 
 use super::{
     driver::{Driver, Visit},
@@ -72,19 +72,9 @@ impl Link {
 
     async fn connect(&mut self) -> Outcome<()> {
         let (dialect, file) = (self.dialect, self.file_stamp());
-        let driver =
-            timeout(self.settings.connect_timeout, Driver::connect(&self.settings.database))
-                .await
-                .map_err(|_| {
-                    Failure::other(format!("{dialect}: the attempt to connect timed out"))
-                })?
-                .map_err(|error| {
-                    let message = Failure::of(dialect, &error).message;
-                    Failure::other(match self.file() {
-                        Some(path) => format!("{message}: {}", path.display()),
-                        None => message,
-                    })
-                })?;
+        let driver = Driver::connect(&self.settings.database, self.settings.connect_timeout)
+            .await
+            .map_err(|error| Failure::other(format!("{dialect}: {error}")))?;
         self.session =
             Some(Session { driver, opened: Instant::now(), file, in_transaction: false });
         Ok(())
@@ -93,8 +83,15 @@ impl Link {
     /// Runs a statement outside any transaction, on a new connection if the old one proves dead.
     pub async fn ask(&mut self, statement: &Statement<'_>, visit: Visit<'_>) -> Outcome<()> {
         let file = self.file_stamp();
-        if self.session.as_ref().is_some_and(|old| old.in_transaction || old.file != file) {
-            self.close().await;
+        if let Some(old) = self.session.take_if(|old| old.in_transaction || old.file != file) {
+            old.driver.close().await;
+        }
+        // Taken, so that a check that is cancelled leaves no half-used connection behind.
+        if let Some(mut kept) = self.session.take() {
+            match kept.driver.is_on_the_right_server().await {
+                true => self.session = Some(kept),
+                false => kept.driver.close().await,
+            }
         }
         if self.session.is_some() {
             match self.query(statement, visit).await {

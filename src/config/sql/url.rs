@@ -4,13 +4,17 @@
 
 use percent_encoding::percent_decode_str;
 
-use super::{Query, Server};
-
 pub struct EngineUrl {
     /// Without the `+driver`.
     pub dialect: String,
-    pub server: Server,
-    pub query: Query,
+    pub driver: Option<String>,
+    pub host: Option<String>,
+    pub port: Option<u16>,
+    pub user: Option<String>,
+    pub password: Option<String>,
+    pub database: Option<String>,
+    /// In order, with repeats.
+    pub query: Vec<(String, String)>,
 }
 
 impl EngineUrl {
@@ -18,12 +22,12 @@ impl EngineUrl {
         let (scheme, rest) = text
             .split_once("://")
             .ok_or("must be a URL, as in postgresql://user:password@host/name")?;
-        let dialect = scheme.split('+').next().unwrap_or(scheme).to_owned();
+        let (dialect, driver) = scheme.split_once('+').unwrap_or((scheme, ""));
         let (login, rest) = split_login(rest);
         let (place, query) = rest.split_once('?').unwrap_or((rest, ""));
-        let query = Query(url::form_urlencoded::parse(query.as_bytes()).into_owned().collect());
+        let query: Vec<_> = url::form_urlencoded::parse(query.as_bytes()).into_owned().collect();
         // What follows would be the rest of a password, and errors name databases and parameters.
-        let has_another = place.contains('@') || query.0.keys().any(|name| name.contains('@'));
+        let has_another = place.contains('@') || query.iter().any(|(name, _)| name.contains('@'));
         if login.is_some() && has_another {
             return Err("has more than one '@': write one in a password as %40".into());
         }
@@ -35,15 +39,16 @@ impl EngineUrl {
         };
         let login = login.unwrap_or_default();
         let (user, password) = login.split_once(':').unwrap_or((login, ""));
-        let server = Server {
+        Ok(Self {
+            dialect: dialect.to_owned(),
+            driver: filled(driver).map(Into::into),
             host: filled(host).map(decode).transpose()?,
             port: filled(port_text).map(port).transpose()?,
             user: filled(user).map(decode).transpose()?,
-            password: filled(password).map(decode).transpose()?.map(Into::into),
+            password: filled(password).map(decode).transpose()?,
             database: filled(database).map(Into::into),
-            ..Server::default()
-        };
-        Ok(Self { dialect, server, query })
+            query,
+        })
     }
 }
 
@@ -70,6 +75,6 @@ pub fn decode(text: &str) -> Result<String, String> {
     decoded.map(Into::into).map_err(|_| "has a %-escape that is not UTF-8".into())
 }
 
-pub fn port(text: &str) -> Result<u16, String> {
+fn port(text: &str) -> Result<u16, String> {
     text.parse().map_err(|_| "the port must be a number up to 65535".into())
 }
