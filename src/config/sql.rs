@@ -33,8 +33,8 @@ pub const KEYS: &[&str] = &[
     "auth.db.url_file",
 ];
 
-/// SQLAlchemy's options that ask for nothing of a daemon with one self-healing connection.
-const NEEDLESS: [&str; 9] = [
+/// SQLAlchemy's options that do not apply, as the daemon has one connection and reopens it itself.
+const NOT_APPLICABLE: [&str; 9] = [
     "echo",
     "echo_pool",
     "encoding",
@@ -118,7 +118,7 @@ fn check_engine_options(source: &Source, findings: &mut Findings) -> Result<(), 
                  connection parameters in auth.db.url",
             ));
         }
-        if !KEYS.contains(&entry.key.as_str()) && !NEEDLESS.contains(&option) {
+        if !KEYS.contains(&entry.key.as_str()) && !NOT_APPLICABLE.contains(&option) {
             findings.warn(entry.problem(format!("is ignored; pkgauth reads {KEYS:?}")));
         }
     }

@@ -27,12 +27,12 @@ use super::statement::Statement;
 use crate::config::sql::Database;
 
 /// The longest wait for a reply, or for its next row. Longer than any wait for a lock.
-const SILENCE: Duration = Duration::from_secs(8);
+const REPLY_TIMEOUT: Duration = Duration::from_secs(8);
 const LOCK_WAIT: Duration = Duration::from_secs(5);
-const MOST_COLUMNS: usize = 8;
+const MAX_COLUMNS: usize = 8;
 
-/// Takes each row's columns as text. NULL is empty, and so are columns that the row lacks.
-pub type Visit<'v> = &'v mut (dyn FnMut([&str; MOST_COLUMNS]) + Send);
+/// Called with each row's columns as text. NULL and missing columns are empty strings.
+pub type Visit<'v> = &'v mut (dyn FnMut([&str; MAX_COLUMNS]) + Send);
 
 pub enum Driver {
     Sqlite(SqliteConnection),
@@ -40,8 +40,13 @@ pub enum Driver {
     MySql(MySqlConnection, Relay),
 }
 
-/// `None` stands for a server that has gone silent.
-pub type DriverError = Option<sqlx::Error>;
+#[derive(Debug, thiserror::Error)]
+pub enum DriverError {
+    #[error("the database does not answer")]
+    NoReply,
+    #[error(transparent)]
+    Sql(#[from] sqlx::Error),
+}
 
 macro_rules! on_any_engine {
     ($driver:expr, $connection:ident => $body:expr) => {
@@ -78,14 +83,15 @@ impl Driver {
     pub async fn is_on_the_right_server(&mut self) -> bool {
         match self {
             Self::Postgres(connection, _, check) => {
-                timeout(SILENCE, check.passes(connection)).await.unwrap_or(false)
+                timeout(REPLY_TIMEOUT, check.passes(connection)).await.unwrap_or(false)
             }
             Self::Sqlite(_) | Self::MySql(..) => true,
         }
     }
 
     /// Without parameters there may be several statements, and numbers arrive as text. With them,
-    /// every column must be text, and a transaction must be open for pgbouncer's sake.
+    /// every column must be text, and a transaction must be open so that pgbouncer keeps the
+    /// statement on one server connection.
     pub async fn run(
         &mut self,
         statement: &Statement<'_>,
@@ -101,13 +107,13 @@ impl Driver {
                 }
             };
             loop {
-                // Most rows are at hand, and need no timer.
+                // Most rows are already buffered, and need no timer.
                 let next = match rows.try_next().now_or_never() {
                     Some(next) => next,
-                    None => timeout(SILENCE, rows.try_next()).await.map_err(|_| None)?,
+                    None => timeout(REPLY_TIMEOUT, rows.try_next()).await.map_err(|_| DriverError::NoReply)?,
                 };
                 let Some(row) = next? else { return Ok(()) };
-                let mut columns = [""; MOST_COLUMNS];
+                let mut columns = [""; MAX_COLUMNS];
                 for (index, column) in columns.iter_mut().enumerate().take(row.len()) {
                     *column = row.try_get_unchecked::<Option<&str>, _>(index)?.unwrap_or_default();
                 }
@@ -119,18 +125,18 @@ impl Driver {
 
     /// The server rolls back what is not committed.
     pub async fn close(self) {
-        let goodbye = async {
+        let closing = async {
             match self {
                 Self::Sqlite(connection) => drop(connection.close().await),
                 Self::Postgres(connection, relay, _) => relay.close(connection).await,
                 Self::MySql(connection, relay) => relay.close(connection).await,
             }
         };
-        let _ = timeout(Duration::from_secs(1), goodbye).await;
+        let _ = timeout(Duration::from_secs(1), closing).await;
     }
 }
 
-/// The journal mode stays the file's own.
+/// Leaves the file's journal mode as it is.
 fn sqlite(path: &Path, read_only: bool) -> sqlx::Result<SqliteConnectOptions> {
     Ok(SqliteConnectOptions::new()
         // A relative name could be taken for a `file:` URI.

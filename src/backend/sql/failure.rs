@@ -8,7 +8,7 @@ use crate::{
     text,
 };
 
-/// A server that speaks garbage must not fill the log.
+/// Keeps a long or corrupt reply from filling the log.
 const MESSAGE_CHARS: usize = 300;
 
 pub type Outcome<T> = Result<T, Failure>;
@@ -17,7 +17,7 @@ pub type Outcome<T> = Result<T, Failure>;
 pub enum Cause {
     /// The connection broke. A new one may work at once.
     Lost,
-    /// Another transaction was in the way, and nothing was written.
+    /// It conflicted with another transaction, and nothing was written.
     Conflict,
     /// The account may not do this, or the database is read-only.
     Denied,

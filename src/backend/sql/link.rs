@@ -1,11 +1,11 @@
-//! The daemon's one connection: made when needed, and dropped at the first fault.
+//! The daemon's one connection: opened when needed, and closed after any error.
 
 use std::{fs::OpenOptions, io::ErrorKind, os::unix::fs::OpenOptionsExt, path::Path};
 
 use tokio::time::Instant;
 
 use super::{
-    driver::{Driver, Visit},
+    driver::{Driver, DriverError, Visit},
     failure::{Cause, Failure, Outcome},
     statement::{Dialect, Statement},
 };
@@ -23,7 +23,7 @@ pub struct Link {
 struct Session {
     driver: Driver,
     opened: Instant,
-    /// The SQLite file at that time. SQLite itself may miss that it has been replaced or copied over.
+    /// The SQLite file when it was opened. SQLite may not notice if it is replaced or overwritten.
     file: Option<Stamp>,
     in_transaction: bool,
 }
@@ -57,7 +57,7 @@ impl Link {
         self.file().is_some_and(|path| matches!(path.try_exists(), Ok(false)))
     }
 
-    /// It will hold password hashes, so only its owner may read it.
+    /// Creates a missing SQLite file. It will hold password hashes, so only its owner may read it.
     pub fn create_file(&self) -> Outcome<()> {
         let Database::Sqlite { path, read_only: false } = &self.settings.database else {
             return Ok(());
@@ -80,7 +80,7 @@ impl Link {
         Ok(())
     }
 
-    /// Runs a statement outside any transaction, on a new connection if the old one proves dead.
+    /// Runs a statement outside any transaction, on a new connection if the old one has broken.
     pub async fn ask(&mut self, statement: &Statement<'_>, visit: Visit<'_>) -> Outcome<()> {
         let file = self.file_stamp();
         if let Some(old) = self.session.take_if(|old| old.in_transaction || old.file != file) {
@@ -118,7 +118,7 @@ impl Link {
     /// Never reconnects, so no part of a transaction can run outside it.
     pub async fn query(&mut self, statement: &Statement<'_>, visit: Visit<'_>) -> Outcome<()> {
         let dialect = self.dialect;
-        // Taken, so that a call that is cut short leaves no half-used connection behind.
+        // Taken, so that a cancelled call leaves no half-used connection behind.
         let Some(mut session) = self.session.take() else {
             return Err(Failure::other(format!("{dialect}: the connection is closed")));
         };
@@ -127,8 +127,8 @@ impl Link {
                 self.session = Some(session);
                 Ok(())
             }
-            Err(None) => Err(Failure::other(format!("{dialect}: the database does not answer"))),
-            Err(Some(error)) => {
+            Err(error @ DriverError::NoReply) => Err(Failure::other(format!("{dialect}: {error}"))),
+            Err(DriverError::Sql(error)) => {
                 session.driver.close().await;
                 Err(Failure::of(dialect, &error))
             }
@@ -149,7 +149,8 @@ impl Link {
         Ok(self.session.as_ref().zip(version).map(|(now, version)| WriteMark(now.opened, version)))
     }
 
-    /// Ends a call to the store: rolls back what it left open, and retires an old connection.
+    /// Ends a call to the store: rolls back what it left open, and closes a connection that has
+    /// reached `pool_recycle`.
     pub async fn release(&mut self) {
         let recycle = self.settings.recycle;
         let is_old = |session: &Session| recycle.is_some_and(|age| session.opened.elapsed() >= age);

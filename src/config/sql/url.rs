@@ -1,8 +1,20 @@
-//! Splits a URL as SQLAlchemy does, which lets a password hold a bare `/`, `?` or `#`.
+//! Splits a URL as SQLAlchemy does, which lets a password hold a literal `/`, `?` or `#`.
 //!
 //! No error quotes the URL.
 
 use percent_encoding::percent_decode_str;
+
+#[derive(Debug, thiserror::Error)]
+pub enum UrlError {
+    #[error("must be a URL, as in postgresql://user:password@host/name")]
+    NoScheme,
+    #[error("has more than one '@': write one in a password as %40")]
+    SecondAtSign,
+    #[error("has a %-escape that is not UTF-8")]
+    NotUtf8,
+    #[error("the port must be a number up to 65535")]
+    Port,
+}
 
 pub struct EngineUrl {
     /// Without the `+driver`.
@@ -18,18 +30,17 @@ pub struct EngineUrl {
 }
 
 impl EngineUrl {
-    pub fn parse(text: &str) -> Result<Self, String> {
-        let (scheme, rest) = text
-            .split_once("://")
-            .ok_or("must be a URL, as in postgresql://user:password@host/name")?;
+    pub fn parse(text: &str) -> Result<Self, UrlError> {
+        let (scheme, rest) = text.split_once("://").ok_or(UrlError::NoScheme)?;
         let (dialect, driver) = scheme.split_once('+').unwrap_or((scheme, ""));
         let (login, rest) = split_login(rest);
         let (place, query) = rest.split_once('?').unwrap_or((rest, ""));
         let query: Vec<_> = url::form_urlencoded::parse(query.as_bytes()).into_owned().collect();
-        // What follows would be the rest of a password, and errors name databases and parameters.
+        // A second `@` means that part of a password would be taken for a database or a parameter,
+        // whose names appear in errors.
         let has_another = place.contains('@') || query.iter().any(|(name, _)| name.contains('@'));
         if login.is_some() && has_another {
-            return Err("has more than one '@': write one in a password as %40".into());
+            return Err(UrlError::SecondAtSign);
         }
 
         let (address, database) = place.split_once('/').unwrap_or((place, ""));
@@ -70,11 +81,11 @@ fn filled(text: &str) -> Option<&str> {
     (!text.is_empty()).then_some(text)
 }
 
-pub fn decode(text: &str) -> Result<String, String> {
+pub fn decode(text: &str) -> Result<String, UrlError> {
     let decoded = percent_decode_str(text).decode_utf8();
-    decoded.map(Into::into).map_err(|_| "has a %-escape that is not UTF-8".into())
+    decoded.map(Into::into).map_err(|_| UrlError::NotUtf8)
 }
 
-fn port(text: &str) -> Result<u16, String> {
-    text.parse().map_err(|_| "the port must be a number up to 65535".into())
+fn port(text: &str) -> Result<u16, UrlError> {
+    text.parse().map_err(|_| UrlError::Port)
 }
