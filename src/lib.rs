@@ -2,16 +2,18 @@
 //!
 //! ARCHITECTURE.md describes the modules.
 
+mod api;
 mod app;
 mod backend;
 mod cache;
 mod cli;
 mod config;
 mod credential;
+mod ecosystem;
+mod gate;
 mod grpc;
 mod limits;
 mod policy;
-mod proxy;
 mod service;
 mod telemetry;
 #[cfg(test)]

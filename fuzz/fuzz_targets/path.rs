@@ -1,13 +1,13 @@
 //! A path that is read as a project's is canonical, and has that project's name in it.
 #![no_main]
 
-use pkgauth::internals::proxy::route::{self, Route};
+use pkgauth::internals::pypi::route::{self, Route};
 
 libfuzzer_sys::fuzz_target!(|target: &str| {
     for method in ["GET", "POST", "DELETE"] {
-        let route = route::read(method, target, "");
+        let route = route::parse(method, target, "");
         if target.starts_with('/') {
-            assert_eq!(route, route::read(method, &format!("/x{target}"), "/x"));
+            assert_eq!(route, route::parse(method, &format!("/x{target}"), "/x"));
         }
         let Ok(route) = route else { continue };
         let path = target.split('?').next().unwrap().to_ascii_lowercase();

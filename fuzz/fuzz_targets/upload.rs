@@ -3,11 +3,7 @@
 //! The input is a Content-Type, a line feed, and the body.
 #![no_main]
 
-use pkgauth::internals::proxy::{
-    Body, Request,
-    form::Form,
-    need::{self, Need},
-};
+use pkgauth::internals::{Body, Request, RequiredAccess, pypi::form::Form};
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some(end) = input.iter().position(|byte| *byte == b'\n') else { return };
@@ -15,8 +11,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let length = body.len().to_string();
     let headers = vec![("content-type", content_type), ("content-length", length.as_bytes())];
     let request = Request { method: "POST", target: "/", headers, body: Body::Whole(body) };
-    if let Ok(need) = need::of(&request, "") {
-        assert!(matches!(need, Need::Each(_, projects) if !projects.likely.is_empty()));
+    if let Ok(access) = RequiredAccess::of(&request, "") {
+        assert!(matches!(access, RequiredAccess::Projects(_, projects) if !projects.likely.is_empty()));
     }
 
     let content_type = String::from_utf8_lossy(content_type);

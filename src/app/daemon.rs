@@ -9,18 +9,19 @@ use tokio::{
 
 use super::{
     Configuration, StartError, Wired,
+    caller_key::CallerKey,
     embedded::DataDir,
     health::Health,
     listen::{Address, Listeners, Tls, TlsFiles},
-    ops::OpsRouter,
+    ops::ops_router,
     reload::Reloader,
-    router::{CallerKey, GrpcRouter, HttpRouter},
+    router::{GrpcRouter, http_router},
     wire,
 };
 use crate::{
     backend::Load,
     config::{Environment, Files},
-    proxy::Gate,
+    gate::Gate,
     telemetry::announce,
 };
 
@@ -85,16 +86,11 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
     health.set_ready(service.policy.age().is_some()).await;
     // gRPC last, so that every port is open once it says ready.
     if let Some(address) = &options.ops_listen {
-        let router = OpsRouter::new(health.server(), service.policy.clone());
+        let router = ops_router(health.server(), service.policy.clone());
         ops_listeners.open("ops", address, None, Arc::new(router))?;
     }
     if let Some(address) = &options.http_listen {
-        listeners.open(
-            "http",
-            address,
-            tls.clone(),
-            Arc::new(HttpRouter::new(gate, caller_key)),
-        )?;
+        listeners.open("http", address, tls.clone(), Arc::new(http_router(gate, caller_key)))?;
     }
     for address in &options.listen {
         listeners.open("grpc", address, tls.clone(), router.clone())?;

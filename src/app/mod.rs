@@ -1,5 +1,6 @@
 //! Wiring and lifecycle: from settings to a running daemon, and down again.
 
+mod caller_key;
 mod daemon;
 mod embedded;
 mod health;

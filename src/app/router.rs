@@ -2,22 +2,29 @@
 
 use std::sync::Arc;
 
+use axum::{
+    Router,
+    extract::State,
+    middleware::{self, Next},
+    response::IntoResponse,
+};
 use futures_util::future::ready;
-use http::{HeaderMap, Request, Response, StatusCode};
+use http::{Request, Response, StatusCode};
 use hyper::body::Incoming;
-use secrecy::{ExposeSecret, SecretString};
 use tonic::{Code, Status, body::Body, service::Routes};
 use tower::Service as _;
 
 use super::{
     StartError,
+    caller_key::CallerKey,
     health::Health,
-    listen::{Answer, Handler, MessageBudget, SMALL_MESSAGE_BYTES, text_response},
+    listen::{Handler, MessageBudget, ResponseFuture, SMALL_MESSAGE_BYTES},
 };
 use crate::{
+    api::{envoy::Envoy, forward_auth},
+    gate::Gate,
     grpc::{self, AccessServer, CALLER_KEY_HEADER},
     limits::MESSAGE_BYTES,
-    proxy::{Envoy, ForwardAuth, Gate},
     service::Service,
     telemetry::METRICS,
 };
@@ -25,29 +32,8 @@ use crate::{
 pub const HEALTH_PATH: &str = "/grpc.health.v1.Health/";
 const ACCESS_PATH: &str = "/pkgauth.v1.AccessService/";
 const REFLECTION_PATH: &str = "/grpc.reflection.";
-const FORWARD_AUTH_PATH: &str = "/forward-auth";
 /// A health request holds only a name, and needs no caller key.
 pub const HEALTH_REQUEST_BYTES: usize = 1024;
-
-/// `pkgauth.caller_key`, if it is set.
-#[derive(Clone)]
-pub struct CallerKey(Option<blake3::Hash>);
-
-impl CallerKey {
-    pub fn new(key: Option<&SecretString>) -> Self {
-        Self(key.map(|key| blake3::hash(key.expose_secret().as_bytes())))
-    }
-
-    pub fn is_set(&self) -> bool {
-        self.0.is_some()
-    }
-
-    pub fn admits(&self, headers: &HeaderMap) -> bool {
-        // These hashes compare in constant time.
-        let given = || headers.get(CALLER_KEY_HEADER).map(|key| blake3::hash(key.as_bytes()));
-        self.0.is_none() || self.0 == given()
-    }
-}
 
 pub struct GrpcRouter {
     caller_key: CallerKey,
@@ -113,9 +99,9 @@ impl GrpcRouter {
 impl Handler for GrpcRouter {
     const HTTP1: bool = false;
 
-    fn handle(self: Arc<Self>, request: Request<Incoming>) -> Answer {
+    fn handle(self: Arc<Self>, request: Request<Incoming>) -> ResponseFuture {
         let path = request.uri().path();
-        // Probes cannot send a key, and health tells nothing worth one.
+        // Probes cannot send a key, and health reveals nothing secret.
         if !self.caller_key.admits(request.headers()) && !path.starts_with(HEALTH_PATH) {
             let message = format!("this listener needs the caller key in {CALLER_KEY_HEADER}");
             let status = grpc::to_status(Code::Unauthenticated, "CALLER_KEY_REQUIRED", &message);
@@ -131,35 +117,26 @@ impl Handler for GrpcRouter {
     }
 }
 
-pub struct HttpRouter {
-    caller_key: CallerKey,
-    forward_auth: Arc<ForwardAuth>,
+pub fn http_router(gate: Arc<Gate>, caller_key: CallerKey) -> Router {
+    let mut router = forward_auth::router(gate);
+    if caller_key.is_set() {
+        router = router.route_layer(middleware::from_fn_with_state(caller_key, require_caller_key));
+    }
+    router.fallback(async || {
+        (StatusCode::NOT_FOUND, format!("this port serves {}\n", forward_auth::PATH))
+    })
 }
 
-impl HttpRouter {
-    pub fn new(gate: Arc<Gate>, caller_key: CallerKey) -> Self {
-        Self { caller_key, forward_auth: Arc::new(ForwardAuth::new(gate)) }
+async fn require_caller_key(
+    State(caller_key): State<CallerKey>,
+    request: axum::extract::Request,
+    next: Next,
+) -> axum::response::Response {
+    if caller_key.admits(request.headers()) {
+        return next.run(request).await;
     }
-}
-
-impl Handler for HttpRouter {
-    const HTTP1: bool = true;
-
-    fn handle(self: Arc<Self>, request: Request<Incoming>) -> Answer {
-        let refuse = |status, text: String| Box::pin(ready(Ok(text_response(status, text))));
-        if request.uri().path() != FORWARD_AUTH_PATH {
-            return refuse(
-                StatusCode::NOT_FOUND,
-                format!("this port serves {FORWARD_AUTH_PATH}\n"),
-            );
-        }
-        // The proxy is at fault. A 401 or 403 would reach its client as a verdict on the user.
-        if !self.caller_key.admits(request.headers()) {
-            METRICS.errors.with_label_values(&["CALLER_KEY_REQUIRED"]).inc();
-            let text = format!("this listener needs the caller key in {CALLER_KEY_HEADER}\n");
-            return refuse(StatusCode::SERVICE_UNAVAILABLE, text);
-        }
-        let (forward_auth, headers) = (self.forward_auth.clone(), request.into_parts().0.headers);
-        Box::pin(async move { Ok(forward_auth.answer(&headers).await.map(Body::new)) })
-    }
+    METRICS.errors.with_label_values(&["CALLER_KEY_REQUIRED"]).inc();
+    // The proxy is at fault. A 401 or 403 would reach its client as a verdict on the user.
+    let text = format!("this listener needs the caller key in {CALLER_KEY_HEADER}\n");
+    (StatusCode::SERVICE_UNAVAILABLE, text).into_response()
 }

@@ -69,7 +69,7 @@ impl<T, U: Message + Default + 'static> Decoder for SmallBufferCodec<T, U> {
     }
 }
 
-/// A request's repeated field: its complaint, its path of field numbers, and its limit.
+/// A request's repeated field: its error message, its path of field numbers, and its limit.
 fn bounded_list<U: 'static>() -> Option<(&'static str, &'static [u32], usize)> {
     let is = |id| TypeId::of::<U>() == id;
     if is(TypeId::of::<pb::BatchAuthorizeRequest>()) {

@@ -60,6 +60,3 @@ impl PageRequest {
         key.map(Some).ok_or_else(|| Error::malformed("page_token is not one that a listing gave"))
     }
 }
-
-#[path = "rules.rs"]
-mod rules;

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use super::{Error, Session};
 use crate::policy::{Action, Reason, Target};
-use crate::service::{Error, Session};
 
 impl Session<'_> {
     /// The pattern of the rules that govern a normalised package, if any do.

@@ -1,7 +1,7 @@
 //! `HOST:PORT` or `unix:PATH`.
 
 use std::{
-    fmt,
+    fmt, io,
     net::{SocketAddr, ToSocketAddrs},
     path::PathBuf,
     str::FromStr,
@@ -9,7 +9,7 @@ use std::{
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Address {
-    /// Resolved once, so that what is bound is what the trust rule has judged.
+    /// Resolved once, so that the addresses that are bound are those that were checked for loopback.
     Tcp(Vec<SocketAddr>),
     Unix(PathBuf),
 }
@@ -30,18 +30,24 @@ impl Address {
     }
 }
 
-impl FromStr for Address {
-    type Err = String;
+#[derive(Debug, thiserror::Error)]
+pub enum AddressError {
+    #[error("the socket's path is missing")]
+    MissingPath,
+    #[error("expected HOST:PORT or unix:PATH ({0})")]
+    Unresolved(io::Error),
+}
 
-    fn from_str(text: &str) -> Result<Self, String> {
+impl FromStr for Address {
+    type Err = AddressError;
+
+    fn from_str(text: &str) -> Result<Self, AddressError> {
         match Self::unix_path(text) {
-            Some("") => Err("the socket's path is missing".into()),
+            Some("") => Err(AddressError::MissingPath),
             Some(path) => Ok(Self::Unix(path.into())),
             None => {
                 let resolved = text.to_socket_addrs();
-                let mut addresses: Vec<_> = resolved
-                    .map_err(|error| format!("expected HOST:PORT or unix:PATH ({error})"))?
-                    .collect();
+                let mut addresses: Vec<_> = resolved.map_err(AddressError::Unresolved)?.collect();
                 addresses.sort();
                 addresses.dedup();
                 Ok(Self::Tcp(addresses))

@@ -1,4 +1,4 @@
-//! Lets stock gRPC clients in on a Unix socket.
+//! Lets unmodified gRPC clients connect to a Unix socket.
 //!
 //! grpcio and grpc-java send the socket's path as `:authority`, and h2 resets a stream whose
 //! authority is not a valid host. Nothing here reads that header, so its offending bytes are
@@ -19,7 +19,7 @@ const FRAME_HEADER: usize = 9;
 const HEADERS_FRAME: u8 = 1;
 const PADDED: u8 = 0x08;
 const PRIORITY: u8 = 0x20;
-/// h2 refuses larger frames, so there is no need to gather one.
+/// h2 refuses larger frames, so there is no need to buffer one.
 const LARGEST_FRAME: usize = 16 * 1024;
 const READ_SIZE: usize = 32 * 1024;
 /// Its place in HPACK's static table.
@@ -28,8 +28,8 @@ const AUTHORITY_INDEX: usize = 1;
 pub struct RepairAuthority<S> {
     stream: S,
     buffer: BytesMut,
-    /// How many of the coming bytes, in the buffer or not yet, need no look.
-    passing: usize,
+    /// How many of the coming bytes, buffered or not, can be passed on unchanged.
+    scanned: usize,
     past_preface: bool,
 }
 
@@ -38,25 +38,25 @@ impl<S: AsyncRead + Unpin> RepairAuthority<S> {
     pub async fn open(mut stream: S) -> io::Result<Self> {
         let mut buffer = BytesMut::new();
         stream.read_buf(&mut buffer).await?;
-        let mut opened = Self { stream, buffer, passing: 0, past_preface: false };
+        let mut opened = Self { stream, buffer, scanned: 0, past_preface: false };
         opened.scan();
         Ok(opened)
     }
 
-    /// Extends `passing` over as much of the buffer as can be judged.
+    /// Extends `scanned` over every frame in the buffer that is complete enough to check.
     fn scan(&mut self) {
         if !self.past_preface {
             if self.buffer.starts_with(PREFACE) {
-                self.passing = PREFACE.len();
+                self.scanned = PREFACE.len();
             } else if PREFACE.starts_with(&self.buffer) {
                 return;
             } else {
                 // HTTP/1.1.
-                self.passing = usize::MAX;
+                self.scanned = usize::MAX;
             }
             self.past_preface = true;
         }
-        while let Some(rest) = self.buffer.get_mut(self.passing..)
+        while let Some(rest) = self.buffer.get_mut(self.scanned..)
             && let Some((header, payload)) = rest.split_first_chunk_mut::<FRAME_HEADER>()
         {
             let [high, middle, low, kind, flags, ..] = *header;
@@ -67,12 +67,12 @@ impl<S: AsyncRead + Unpin> RepairAuthority<S> {
                     usize::from(flags & PADDED != 0) + 5 * usize::from(flags & PRIORITY != 0);
                 payload.get_mut(skipped..).and_then(repair_block);
             }
-            self.passing += FRAME_HEADER + length;
+            self.scanned += FRAME_HEADER + length;
         }
     }
 }
 
-/// Walks HPACK fields (RFC 7541, section 6) to the first `:authority` that is spelt out.
+/// Walks HPACK fields (RFC 7541, section 6) to the first `:authority` that has a literal value.
 fn repair_block(block: &mut [u8]) -> Option<()> {
     let mut at = 0;
     loop {
@@ -133,17 +133,17 @@ impl<S: AsyncRead + Unpin> AsyncRead for RepairAuthority<S> {
         out: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
         let this = self.get_mut();
-        while this.passing == 0 || this.buffer.is_empty() {
+        while this.scanned == 0 || this.buffer.is_empty() {
             this.buffer.reserve(READ_SIZE);
             if ready!(poll_read_buf(Pin::new(&mut this.stream), cx, &mut this.buffer))? == 0 {
                 return Poll::Ready(Ok(()));
             }
             this.scan();
         }
-        let count = this.passing.min(this.buffer.len()).min(out.remaining());
+        let count = this.scanned.min(this.buffer.len()).min(out.remaining());
         out.put_slice(&this.buffer[..count]);
         this.buffer.advance(count);
-        this.passing -= count;
+        this.scanned -= count;
         Poll::Ready(Ok(()))
     }
 }

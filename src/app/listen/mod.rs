@@ -9,7 +9,7 @@ mod tls;
 use std::{convert::Infallible, io, pin::pin, sync::Arc, time::Duration};
 
 use futures_util::future::BoxFuture;
-use http::{HeaderValue, Request, Response, StatusCode, header::CONTENT_TYPE};
+use http::{Request, Response};
 use hyper::body::Incoming;
 use hyper_util::{
     rt::{TokioExecutor, TokioIo, TokioTimer},
@@ -21,6 +21,7 @@ use tokio::{
 };
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 use tonic::body::Body;
+use tower::Service as _;
 
 pub use self::{
     address::Address,
@@ -35,40 +36,41 @@ use self::{
 use super::StartError;
 
 const HANDSHAKE_LIMIT: Duration = Duration::from_secs(10);
-/// After an accept fails, which is nearly always for want of file descriptors.
+/// After an accept fails, nearly always because file descriptors ran out.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 const STREAMS_PER_CONNECTION: u32 = 1024;
 /// Envoy and nginx pass on a client's cookies.
 const HEADER_BYTES: u32 = 64 * 1024;
 
-pub type Answer = BoxFuture<'static, Result<Response<Body>, Infallible>>;
+pub type ResponseFuture = BoxFuture<'static, Result<Response<Body>, Infallible>>;
 
 pub trait Handler: Send + Sync + 'static {
     /// Whether HTTP/1.1 is served besides HTTP/2.
     const HTTP1: bool;
 
-    fn handle(self: Arc<Self>, request: Request<Incoming>) -> Answer;
+    fn handle(self: Arc<Self>, request: Request<Incoming>) -> ResponseFuture;
 }
 
-struct Shared<H>(Arc<H>);
+struct HandlerService<H>(Arc<H>);
 
-impl<H: Handler> hyper::service::Service<Request<Incoming>> for Shared<H> {
+impl<H: Handler> hyper::service::Service<Request<Incoming>> for HandlerService<H> {
     type Response = Response<Body>;
     type Error = Infallible;
-    type Future = Answer;
+    type Future = ResponseFuture;
 
-    fn call(&self, request: Request<Incoming>) -> Answer {
+    fn call(&self, request: Request<Incoming>) -> ResponseFuture {
         self.0.clone().handle(request)
     }
 }
 
-pub fn text_response(status: StatusCode, text: impl Into<String>) -> Response<Body> {
-    let mut response = Response::new(Body::new(text.into()));
-    *response.status_mut() = status;
-    response
-        .headers_mut()
-        .insert(CONTENT_TYPE, HeaderValue::from_static("text/plain; charset=utf-8"));
-    response
+/// The HTTP listeners are routed by axum.
+impl Handler for axum::Router {
+    const HTTP1: bool = true;
+
+    fn handle(self: Arc<Self>, request: Request<Incoming>) -> ResponseFuture {
+        let response = Self::clone(&self).call(request);
+        Box::pin(async move { Ok(response.await?.map(Body::new)) })
+    }
 }
 
 /// Listeners that are drained together.
@@ -113,7 +115,11 @@ impl Listeners {
         while let Some(accepted) = self.draining.run_until_cancelled(socket.accept()).await {
             match accepted {
                 Ok(stream) => {
-                    self.tasks.spawn(self.clone().greet(stream, tls.clone(), handler.clone()));
+                    self.tasks.spawn(self.clone().handshake_and_serve(
+                        stream,
+                        tls.clone(),
+                        handler.clone(),
+                    ));
                 }
                 Err(error) => {
                     tracing::warn!(%error, "cannot accept a connection");
@@ -123,7 +129,7 @@ impl Listeners {
         }
     }
 
-    async fn greet<H: Handler>(
+    async fn handshake_and_serve<H: Handler>(
         self,
         stream: Stream,
         tls: Option<Arc<Tls>>,
@@ -131,23 +137,23 @@ impl Listeners {
     ) -> Option<()> {
         match (stream, tls) {
             (Stream::Tcp(stream), None) => {
-                self.opening(stream.peek(&mut [0])).await?;
+                self.await_handshake(stream.peek(&mut [0])).await?;
                 self.serve(stream, handler).await;
             }
             (Stream::Tcp(stream), Some(tls)) => {
-                let stream = self.opening(tls.acceptor(H::HTTP1).accept(stream)).await?;
+                let stream = self.await_handshake(tls.acceptor(H::HTTP1).accept(stream)).await?;
                 self.serve(stream, handler).await;
             }
             (Stream::Unix(stream), _) => {
-                let stream = self.opening(RepairAuthority::open(stream)).await?;
+                let stream = self.await_handshake(RepairAuthority::open(stream)).await?;
                 self.serve(stream, handler).await;
             }
         }
         Some(())
     }
 
-    /// A peer that has said nothing yet has no call to lose, so it may not hold up the drain.
-    async fn opening<T>(&self, step: impl Future<Output = io::Result<T>>) -> Option<T> {
+    /// A peer that has sent nothing yet has no call in flight, so a drain does not wait for it.
+    async fn await_handshake<T>(&self, step: impl Future<Output = io::Result<T>>) -> Option<T> {
         let outcome = self.draining.run_until_cancelled(timeout(HANDSHAKE_LIMIT, step)).await?;
         outcome.ok()?.inspect_err(|error| tracing::debug!(%error, "a handshake failed")).ok()
     }
@@ -169,7 +175,7 @@ impl Listeners {
             builder.http2().initial_connection_window_size(CONNECTION_WINDOW_BYTES);
             builder = builder.http2_only();
         }
-        let service = Shared(handler);
+        let service = HandlerService(handler);
         let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));
         // A child token, so that connections do not share the lock that each poll takes.
         let outcome =
@@ -181,7 +187,7 @@ impl Listeners {
                 }
             };
         if let Err(error) = outcome {
-            tracing::debug!(%error, "a connection ended badly");
+            tracing::debug!(%error, "a connection ended with an error");
         }
     }
 }

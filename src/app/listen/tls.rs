@@ -1,7 +1,7 @@
-//! The listeners' TLS, which follows its files without a restart.
+//! The listeners' TLS, which reloads its files when they change.
 
 use std::{
-    fs,
+    fs, io,
     path::{Path, PathBuf},
     sync::{Arc, Weak},
     time::Duration,
@@ -26,6 +26,22 @@ pub struct TlsFiles {
     pub client_ca: Option<PathBuf>,
 }
 
+#[derive(Debug, thiserror::Error)]
+enum TlsError {
+    #[error("{flag} {}: {error}", path.display())]
+    Unreadable { flag: &'static str, path: PathBuf, error: io::Error },
+    #[error("{flag} {}: has no PEM certificate", path.display())]
+    NoCertificate { flag: &'static str, path: PathBuf },
+    #[error("--tls-key {}: has no unencrypted PEM private key", path.display())]
+    NoKey { path: PathBuf },
+    #[error("--tls-client-ca {}: {error}", path.display())]
+    UnusableClientCa { path: PathBuf, error: Box<dyn std::error::Error + Send + Sync> },
+    #[error("--tls-cert and --tls-key do not make a usable pair: {0}")]
+    UnusablePair(rustls::Error),
+    #[error(transparent)]
+    Protocols(rustls::Error),
+}
+
 pub struct Tls {
     /// For HTTP/2 alone, and with HTTP/1.1 too.
     configs: ArcSwap<[Arc<ServerConfig>; 2]>,
@@ -35,9 +51,11 @@ impl Tls {
     pub fn load(files: TlsFiles) -> Result<Arc<Self>, StartError> {
         let stamps = files.stamps();
         let tls = Arc::new(Self {
-            configs: ArcSwap::from_pointee(files.read().map_err(StartError::Usage)?),
+            configs: ArcSwap::from_pointee(
+                files.read().map_err(|error| StartError::Usage(error.to_string()))?,
+            ),
         });
-        tokio::spawn(follow(Arc::downgrade(&tls), files, stamps));
+        tokio::spawn(reload_on_change(Arc::downgrade(&tls), files, stamps));
         Ok(tls)
     }
 
@@ -46,15 +64,15 @@ impl Tls {
     }
 }
 
-async fn follow(tls: Weak<Tls>, files: TlsFiles, mut tried: Vec<Option<Stamp>>) {
+async fn reload_on_change(tls: Weak<Tls>, files: TlsFiles, mut tried: Vec<Option<Stamp>>) {
     let mut previous = tried.clone();
     loop {
         tokio::time::sleep(POLL).await;
         let Some(tls) = tls.upgrade() else { return };
         let current = files.stamps();
         // The certificate and its key may be replaced one after the other.
-        let settled = std::mem::replace(&mut previous, current.clone()) == current;
-        if !settled || current == tried {
+        let is_stable = std::mem::replace(&mut previous, current.clone()) == current;
+        if !is_stable || current == tried {
             continue;
         }
         tried = current;
@@ -66,7 +84,7 @@ async fn follow(tls: Weak<Tls>, files: TlsFiles, mut tried: Vec<Option<Stamp>>) 
             Err(error) => {
                 METRICS.failed_reloads.inc();
                 tracing::error!(
-                    error,
+                    %error,
                     "the TLS files were not reloaded; the last good ones stay in use"
                 );
             }
@@ -83,34 +101,30 @@ impl TlsFiles {
             .collect()
     }
 
-    fn read(&self) -> Result<[Arc<ServerConfig>; 2], String> {
+    fn read(&self) -> Result<[Arc<ServerConfig>; 2], TlsError> {
         let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
         let builder = ServerConfig::builder_with_provider(provider.clone())
             .with_safe_default_protocol_versions()
-            .map_err(|error| error.to_string())?;
+            .map_err(TlsError::Protocols)?;
         let builder = match &self.client_ca {
             None => builder.with_no_client_auth(),
             Some(path) => {
-                let unusable = |error: &dyn std::error::Error| {
-                    format!("--tls-client-ca {}: {error}", path.display())
-                };
+                let unusable = |error| TlsError::UnusableClientCa { path: path.clone(), error };
                 let mut roots = RootCertStore::empty();
                 for certificate in certificates("--tls-client-ca", path)? {
-                    roots.add(certificate).map_err(|error| unusable(&error))?;
+                    roots.add(certificate).map_err(|error| unusable(error.into()))?;
                 }
                 let verifier =
                     WebPkiClientVerifier::builder_with_provider(roots.into(), provider).build();
-                builder.with_client_cert_verifier(verifier.map_err(|error| unusable(&error))?)
+                builder.with_client_cert_verifier(verifier.map_err(|error| unusable(error.into()))?)
             }
         };
         // The parser's own errors may quote a line of the key.
-        let key = PrivateKeyDer::from_pem_slice(&read("--tls-key", &self.key)?).map_err(|_| {
-            format!("--tls-key {}: has no unencrypted PEM private key", self.key.display())
-        })?;
-        let config =
-            builder.with_single_cert(certificates("--tls-cert", &self.cert)?, key).map_err(
-                |error| format!("--tls-cert and --tls-key do not make a usable pair: {error}"),
-            )?;
+        let key = PrivateKeyDer::from_pem_slice(&read("--tls-key", &self.key)?)
+            .map_err(|_| TlsError::NoKey { path: self.key.clone() })?;
+        let config = builder
+            .with_single_cert(certificates("--tls-cert", &self.cert)?, key)
+            .map_err(TlsError::UnusablePair)?;
         Ok([&["h2"][..], &["h2", "http/1.1"]].map(|protocols| {
             let mut config = config.clone();
             config.alpn_protocols = protocols.iter().map(|name| name.as_bytes().to_vec()).collect();
@@ -119,12 +133,12 @@ impl TlsFiles {
     }
 }
 
-fn read(flag: &str, path: &Path) -> Result<Vec<u8>, String> {
-    fs::read(path).map_err(|error| format!("{flag} {}: {error}", path.display()))
+fn read(flag: &'static str, path: &Path) -> Result<Vec<u8>, TlsError> {
+    fs::read(path).map_err(|error| TlsError::Unreadable { flag, path: path.into(), error })
 }
 
-fn certificates(flag: &str, path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
+fn certificates(flag: &'static str, path: &Path) -> Result<Vec<CertificateDer<'static>>, TlsError> {
     let all: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(&read(flag, path)?).collect();
     let all = all.ok().filter(|all| !all.is_empty());
-    all.ok_or_else(|| format!("{flag} {}: has no PEM certificate", path.display()))
+    all.ok_or_else(|| TlsError::NoCertificate { flag, path: path.into() })
 }

@@ -1,37 +1,35 @@
 //! What each kind of request needs.
 
-use proptest::{prelude::*, test_runner::RngSeed};
-
-use super::{
-    Request,
-    filename::{self, Candidates},
-    form::Form,
-    need::{self, Need},
-    project,
-    request::Body,
-    route::{self, Route},
+use super::{Body, Request, RequiredAccess};
+use crate::{
+    ecosystem::pypi::filename::Candidates,
+    policy::Action::{self, Delete, Read, Write},
 };
-use crate::policy::Action::{self, Delete, Read, Write};
 
 const MULTIPART: &str = "multipart/form-data; boundary=B";
 const URLENCODED: &str = "application/x-www-form-urlencoded";
 
-fn each(action: Action, projects: &[&str]) -> Option<Need> {
+fn each(action: Action, projects: &[&str]) -> Option<RequiredAccess> {
     let likely = projects.iter().map(|name| (*name).into()).collect();
-    Some(Need::Each(action, Candidates { likely, unlikely: Vec::new() }))
+    Some(RequiredAccess::Projects(action, Candidates { likely, unlikely: Vec::new() }))
 }
 
-fn ask(method: &str, target: &str, headers: &[(&str, &str)], body: Option<&str>) -> Option<Need> {
+fn ask(
+    method: &str,
+    target: &str,
+    headers: &[(&str, &str)],
+    body: Option<&str>,
+) -> Option<RequiredAccess> {
     let headers = headers.iter().map(|(name, value)| (*name, value.as_bytes())).collect();
     let body = body.map_or(Body::Unseen, |body| Body::Whole(body.as_bytes()));
-    need::of(&Request { method, target, headers, body }, "").ok()
+    RequiredAccess::of(&Request { method, target, headers, body }, "").ok()
 }
 
-fn get(target: &str) -> Option<Need> {
+fn get(target: &str) -> Option<RequiredAccess> {
     ask("GET", target, &[], None)
 }
 
-fn post(target: &str, parts: &[&str]) -> Option<Need> {
+fn post(target: &str, parts: &[&str]) -> Option<RequiredAccess> {
     ask("POST", target, &[("content-type", MULTIPART)], Some(&multipart(parts)))
 }
 
@@ -76,10 +74,10 @@ fn every_layouts_pages_and_files_need_read() {
 #[test]
 fn listings_are_never_taken_for_a_project() {
     for target in ["/", "/simple", "/simple/", "/simple/index.html", "/pypi/"] {
-        assert_eq!(get(target), Some(Need::RootIndex), "{target}");
+        assert_eq!(get(target), Some(RequiredAccess::RootIndex), "{target}");
     }
     for target in ["/packages", "/packages/", "/api/package/?verbose=true"] {
-        assert_eq!(get(target), Some(Need::Every(&[Read])), "{target}");
+        assert_eq!(get(target), Some(RequiredAccess::EveryPackage(&[Read])), "{target}");
     }
 }
 
@@ -131,50 +129,6 @@ fn a_path_that_servers_could_read_differently_is_unrecognised() {
 }
 
 #[test]
-fn the_prefix_matches_whole_segments() {
-    let read = |target| route::read("GET", target, "/py/index").ok();
-    assert_eq!(read("/py/index/simple/a/"), Some(Route::Read(Candidates::only("a".into()))));
-    assert_eq!(read("/py/index"), Some(Route::RootIndex));
-    for target in ["/simple/a/", "/py/indexsimple/a/", "/py/index/../simple/a/", "/py/"] {
-        assert_eq!(read(target), None, "{target}");
-    }
-}
-
-#[test]
-fn a_file_belongs_to_every_project_that_could_have_named_it() {
-    for (file, expected) in [
-        ("no-way-1.0.tar.gz", "no-way"),
-        ("s3-fs2-2024.1rc1.post2+abc.tar.gz", "s3-fs2"),
-        ("zope.interface-5.zip", "zope-interface"),
-        ("a_2fa-1.0.tar.gz", "a-2fa"),
-        ("a-1.0-1-py3-none-any.whl", "a"),
-        ("a-2fa-1.0.tar.gz", "a a-2fa"),
-        ("a-1.0-1.tar.gz", "a (a-1-0)"),
-        ("a-2fa-1.0-1.tar.gz", "a a-2fa (a-2fa-1-0)"),
-        ("a-b-v1.2.tar.gz", "a-b a-b-v1-2"),
-        // pypiserver's own readings.
-        ("a-1-b.tar.gz", "a a-1"),
-        ("a.b-c-2.tar.gz", "a-b-c a-b-c-2"),
-        ("a-v1.2.3.tar.gz", "a"),
-        ("a-1.0-py2.7.egg", "a"),
-        ("a-1.0.win32-py2.7.exe", "a"),
-        ("a-b-py3.1-1.0.tar.gz", "a a-b-py3-1"),
-        ("a-b-1.0-py3-none-any.whl", "a-b"),
-        ("a-b.TAR.GZ", "a"),
-        // Not names of packages.
-        ("a-1.0-py3-none.whl", ""),
-        ("-1.0.tar.gz", ""),
-        ("a-1.0.exe", ""),
-        ("a-1.0.tar.gz.metadata", ""),
-    ] {
-        let names = filename::owners(file).map(|Candidates { likely, unlikely }| {
-            likely.into_iter().chain(unlikely.iter().map(|name| format!("({name})"))).collect()
-        });
-        assert_eq!(names.unwrap_or(Vec::new()).join(" "), expected, "{file}");
-    }
-}
-
-#[test]
 fn headers_that_redirect_a_server_are_unrecognised() {
     for name in [
         "X-Vhm-Root",
@@ -222,9 +176,13 @@ fn an_unlikely_project_counts_when_the_request_names_it() {
 #[test]
 fn a_deferred_body_defers_only_the_check_of_a_form() {
     let ask = |method, target| {
-        need::of(&Request { method, target, headers: Vec::new(), body: Body::Deferred }, "").ok()
+        RequiredAccess::of(
+            &Request { method, target, headers: Vec::new(), body: Body::Deferred },
+            "",
+        )
+        .ok()
     };
-    assert_eq!(ask("POST", "/"), Some(Need::MayUpload));
+    assert_eq!(ask("POST", "/"), Some(RequiredAccess::DeferredForm));
     assert_eq!(ask("GET", "/simple/a/"), each(Read, &["a"]));
     assert_eq!(ask("DELETE", "/api/package/a/a-1.zip"), each(Delete, &["a"]));
     assert_eq!(ask("POST", "/admin/"), None);
@@ -258,68 +216,9 @@ fn a_body_that_may_be_cut_short_counts_as_unseen() {
     let with = |length: &[_]| {
         ask("POST", "/", &[&[("content-type", URLENCODED)], length].concat(), Some(body))
     };
-    let unseen = Some(Need::Every(&[Write, Delete]));
+    let unseen = Some(RequiredAccess::EveryPackage(&[Write, Delete]));
     assert_eq!(with(&[("content-length", "35")]), each(Delete, &["a"]));
     assert_eq!(with(&[("content-length", "42")]), unseen);
     assert_eq!(with(&[]), unseen);
-    assert_eq!(ask("POST", "/simple/", &[], None), Some(Need::Every(&[Write])));
-}
-
-const NAME: &str = "[a-zA-Z0-9]{1,4}([-_.][a-zA-Z0-9]{1,4}){0,3}";
-const VERSION: &str = r"([0-9]!)?[0-9]{1,4}\.[0-9](rc1)?(\.post2)?(\+[a-z0-9]{1,4})?";
-const SEGMENT: &str = r"simple|pypi|packages|api|package|json|a|b|a-1\.zip|\.{0,2}|%2[eEfFB]|\PC";
-
-proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 1000,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
-
-    #[test]
-    fn a_file_named_by_todays_tools_has_one_owner(name in NAME, version in VERSION) {
-        let name = project(&name).unwrap();
-        for ending in [".tar.gz", "-py3-none-any.whl", "-1-cp312-abi3-win_amd64.whl"] {
-            let file = format!("{}-{version}{ending}", name.replace('-', "_"));
-            prop_assert_eq!(filename::owners(&file), Ok(Candidates::only(name.clone())));
-        }
-    }
-
-    #[test]
-    fn an_sdists_true_project_is_among_its_owners(name in NAME, version in VERSION) {
-        let owners = filename::owners(&format!("{name}-{version}.tar.gz")).unwrap();
-        let owners = [owners.likely, owners.unlikely].concat();
-        prop_assert!(owners.contains(&project(&name).unwrap()));
-        let has_dash_digit = name.split('-').skip(1).any(|part| part.as_bytes()[0].is_ascii_digit());
-        prop_assert_eq!(owners.len() > 1, has_dash_digit);
-    }
-
-    #[test]
-    fn a_recognised_path_is_already_canonical(
-        segments in prop::collection::vec(SEGMENT, 0..5),
-    ) {
-        let path = format!("/{}", segments.join("/"));
-        if let Ok(route) = route::read("GET", &path, "") {
-            let path = path.split('?').next().unwrap();
-            let tricks = ["//", "/.", "%2e", "%2E", "%2f", "%2F", "\\", ";"];
-            prop_assert!(path.is_ascii() && !tricks.iter().any(|trick| path.contains(trick)));
-            prop_assert!(!matches!(route, Route::Read(projects) if projects.likely.is_empty()), "no project");
-        }
-    }
-
-    #[test]
-    fn neither_a_query_nor_a_prefix_changes_a_read(name in NAME, query in "[!$-~]{0,20}") {
-        let route = route::read("GET", &format!("/x/simple/{name}/?{query}"), "/x");
-        prop_assert_eq!(route, Ok(Route::Read(Candidates::only(project(&name).unwrap()))));
-    }
-
-    #[test]
-    fn a_files_content_matters_only_if_it_holds_the_boundary(data in "(\r|\n|-|--|B|x){0,12}") {
-        let body = multipart(&[&(file("a-1.zip") + &data), &field("name", "a")]);
-        let form = Form::multipart(MULTIPART, body.as_bytes());
-        let expected =
-            Form { name: Some("a".into()), content: Some("a-1.zip".into()), ..Form::default() };
-        prop_assert_eq!(form.ok(), (!data.contains("--B")).then_some(expected));
-    }
+    assert_eq!(ask("POST", "/simple/", &[], None), Some(RequiredAccess::EveryPackage(&[Write])));
 }

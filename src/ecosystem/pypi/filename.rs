@@ -1,13 +1,14 @@
 //! From the name of a package file to the projects that it could belong to.
 
 use super::{
-    Unrecognised, project, pypiserver, require,
+    UnrecognisedError, normalise, pypiserver, require,
     version::{after_digits, halves, splits, starts_with_digit},
 };
 use crate::limits::NAME_BYTES;
 
 const SDIST_ENDINGS: [&str; 5] = [".tar.gz", ".zip", ".tar.bz2", ".tar.xz", ".tgz"];
-const NOT_A_PACKAGE: Unrecognised = Unrecognised("the file is not named like a Python package");
+const NOT_A_PACKAGE: UnrecognisedError =
+    UnrecognisedError("the file is not named like a Python package");
 
 /// The projects that a request could concern. Names are normalised, sorted and distinct.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -36,9 +37,9 @@ impl Candidates {
     }
 
     /// Leaves out what is not a valid name, such as `a-1.0+b`.
-    fn from_names(likely: Vec<&str>, unlikely: Vec<&str>) -> Result<Self, Unrecognised> {
+    fn from_names(likely: Vec<&str>, unlikely: Vec<&str>) -> Result<Self, UnrecognisedError> {
         let [likely, mut unlikely] = [likely, unlikely].map(|names| {
-            let mut projects: Vec<_> = names.into_iter().flat_map(project).collect();
+            let mut projects: Vec<_> = names.into_iter().flat_map(normalise).collect();
             projects.sort();
             projects.dedup();
             projects
@@ -48,19 +49,19 @@ impl Candidates {
     }
 }
 
-/// Like [`owners`], but also for the metadata and the signature that are served beside a file.
-pub fn owners_of_download(filename: &str) -> Result<Candidates, Unrecognised> {
+/// Like [`candidate_projects`], but also for the metadata and the signature that are served beside a file.
+pub fn download_candidate_projects(filename: &str) -> Result<Candidates, UnrecognisedError> {
     let package = filename.strip_suffix(".metadata").or_else(|| filename.strip_suffix(".asc"));
-    let Some(package) = package else { return owners(filename) };
-    let (mut likely, unlikely) = readings(package)?;
+    let Some(package) = package else { return candidate_projects(filename) };
+    let (mut likely, unlikely) = possible_names(package)?;
     // pypiserver may list the companion file as a package in its own right.
     likely.extend(pypiserver::project_of(filename));
     Candidates::from_names(likely, unlikely)
 }
 
 /// Always includes the project under which pypiserver lists the file.
-pub fn owners(filename: &str) -> Result<Candidates, Unrecognised> {
-    let (likely, unlikely) = readings(filename)?;
+pub fn candidate_projects(filename: &str) -> Result<Candidates, UnrecognisedError> {
+    let (likely, unlikely) = possible_names(filename)?;
     Candidates::from_names(likely, unlikely)
 }
 
@@ -78,7 +79,7 @@ pub fn is_safe_to_guess(filename: &str) -> bool {
 }
 
 /// The likely and the unlikely names, as the file spells them.
-fn readings(filename: &str) -> Result<(Vec<&str>, Vec<&str>), Unrecognised> {
+fn possible_names(filename: &str) -> Result<(Vec<&str>, Vec<&str>), UnrecognisedError> {
     require(filename.len() <= NAME_BYTES, "the file's name is too long")?;
     require(pypiserver::can_predict(filename), "the file's name has a look-alike character")?;
     if let Some(name) = standard_wheel_project(filename) {
@@ -102,7 +103,7 @@ fn readings(filename: &str) -> Result<(Vec<&str>, Vec<&str>), Unrecognised> {
     Ok((likely, unlikely))
 }
 
-/// A standard wheel's name escapes the dashes of its project, so it has one reading.
+/// A standard wheel's name escapes the dashes of its project, so it is unambiguous.
 fn standard_wheel_project(filename: &str) -> Option<&str> {
     let parts: Vec<_> = filename.strip_suffix(".whl")?.split('-').collect();
     let is_standard = match parts[..] {

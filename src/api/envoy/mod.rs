@@ -21,14 +21,12 @@ use tonic::{Code, Response, body::Body as GrpcBody, server::Grpc};
 use tower::service_fn;
 
 use self::message::{AttributeContext, CheckCodec, CheckRequest};
-use super::{
-    Gate, Request, Unrecognised,
-    gate::{Answer, CHALLENGE},
-    request::{Body, USER_HEADER},
+use crate::{
+    gate::{Body, Gate, Refusal, Request, USER_HEADER, Verdict},
+    telemetry::Latency,
 };
-use crate::telemetry::Latency;
 
-/// Room in a message for all but the body.
+/// The allowance in a message for everything except the body.
 const ATTRIBUTE_BYTES: usize = 1024 * 1024;
 const PARTIAL_HEADER: &str = "x-envoy-auth-partial-body";
 /// The context extension by which Envoy's configuration promises a second check, with the body.
@@ -47,7 +45,7 @@ impl Envoy {
     }
 
     pub fn max_message_bytes(&self) -> usize {
-        self.gate.settings.max_body_bytes + ATTRIBUTE_BYTES
+        self.gate.settings().max_body_bytes + ATTRIBUTE_BYTES
     }
 
     pub async fn serve(&self, call: http::Request<GrpcBody>) -> http::Response<GrpcBody> {
@@ -58,13 +56,13 @@ impl Envoy {
         grpc.unary(check, call).await
     }
 
-    /// "Could not decide" is a reply too: on a gRPC error Envoy answers 403 by default, and lets
-    /// the request through under `failure_mode_allow`.
+    /// A failure to decide is also a normal reply. On a gRPC error Envoy answers 403 by default,
+    /// and lets the request through under `failure_mode_allow`.
     async fn check(&self, message: CheckRequest) -> CheckResponse {
         let _timer = self.latency.start();
         response(match message.attributes.as_ref().and_then(request) {
-            Some(request) => self.gate.answer(&request).await,
-            None => Unrecognised("the request is not HTTP").into(),
+            Some(request) => self.gate.check(&request).await,
+            None => Verdict::Refuse(Refusal::unrecognised("the request is not HTTP")),
         })
     }
 }
@@ -74,13 +72,14 @@ fn request(attributes: &AttributeContext) -> Option<Request<'_>> {
     let http = attributes.request.as_ref()?.http.as_ref()?;
     let merged = http.headers.iter().map(|(name, value)| (name.as_str(), value.as_bytes()));
     let raw = http.header_map.iter().flat_map(|map| &map.headers);
-    let raw =
-        raw.map(|header| (header.key.as_str(), either(&header.raw_value, header.value.as_bytes())));
+    let raw = raw.map(|header| {
+        (header.key.as_str(), raw_or_text(&header.raw_value, header.value.as_bytes()))
+    });
     let headers: Vec<_> = merged.chain(raw).collect();
     let is_partial =
         headers.iter().any(|(name, value)| *name == PARTIAL_HEADER && value != b"false");
     let (key, value) = BODY_FOLLOWS;
-    let body = match either(&http.raw_body, &http.body) {
+    let body = match raw_or_text(&http.raw_body, &http.body) {
         body if !body.is_empty() && !is_partial => Body::Whole(body),
         _ if attributes.context_extensions.get(key).is_some_and(|v| v == value) => Body::Deferred,
         _ => Body::Unseen,
@@ -88,27 +87,27 @@ fn request(attributes: &AttributeContext) -> Option<Request<'_>> {
     Some(Request { method: &http.method, target: &http.path, headers, body })
 }
 
-fn either<'a>(raw: &'a [u8], text: &'a [u8]) -> &'a [u8] {
+fn raw_or_text<'a>(raw: &'a [u8], text: &'a [u8]) -> &'a [u8] {
     if raw.is_empty() { text } else { raw }
 }
 
-fn response(answer: Answer) -> CheckResponse {
-    let (code, http) = match answer {
-        Answer::Allow(user) => {
+fn response(verdict: Verdict) -> CheckResponse {
+    let (code, http) = match verdict {
+        Verdict::Allow { user } => {
             let mut ok = OkHttpResponse::default();
             match user.is_empty() {
                 true => ok.headers_to_remove.push(USER_HEADER.into()),
-                false => ok.headers.push(replacing(USER_HEADER, user)),
+                false => ok.headers.push(overwrite_header(USER_HEADER, user)),
             }
             (Code::Ok, HttpResponse::OkResponse(ok))
         }
-        Answer::Refuse(status, body) => {
-            let mut headers = vec![replacing("content-type", "text/plain; charset=utf-8".into())];
+        Verdict::Refuse(refusal) => {
+            let headers = refusal
+                .headers()
+                .map(|(name, value)| overwrite_header(name.as_str(), value.into()));
+            let (headers, Refusal { status, body }) = (headers.collect(), refusal);
             let code = match status {
-                StatusCode::UNAUTHORIZED => {
-                    headers.push(replacing("www-authenticate", CHALLENGE.into()));
-                    Code::Unauthenticated
-                }
+                StatusCode::UNAUTHORIZED => Code::Unauthenticated,
                 StatusCode::FORBIDDEN => Code::PermissionDenied,
                 _ => Code::Unavailable,
             };
@@ -123,7 +122,7 @@ fn response(answer: Answer) -> CheckResponse {
     }
 }
 
-fn replacing(name: &str, value: String) -> HeaderValueOption {
+fn overwrite_header(name: &str, value: String) -> HeaderValueOption {
     HeaderValueOption {
         header: Some(HeaderValue { key: name.into(), value, ..Default::default() }),
         append_action: HeaderAppendAction::OverwriteIfExistsOrAdd.into(),

@@ -1,17 +1,19 @@
-//! A client's request, as a proxy reports it.
+//! A client's HTTP request, however it reached pkgauth.
 
-use super::{Unrecognised, require};
-use crate::credential::Credentials;
+use crate::{
+    credential::Credentials,
+    ecosystem::{UnrecognisedError, require},
+};
 
 /// Carries the user's name to the package server.
 pub const USER_HEADER: &str = "x-pkgauth-user";
 
 /// With these a server acts on another method or path than the proxy reports. Pyramid, and so
 /// PyPICloud, begins its routing at `X-Vhm-Root`; older Gunicorns take `SCRIPT_NAME` off the path.
-const OVERRIDES: [&str; 5] =
+const OVERRIDE_HEADERS: [&str; 5] =
     ["script-name", "x-http-method", "x-http-method-override", "x-method-override", "x-vhm-root"];
 /// WSGI gives `Content_Type` and `Content-Type` one key, so these must have one spelling.
-const RELIED_ON: [&str; 5] =
+const SINGLE_SPELLING: [&str; 5] =
     ["content-encoding", "content-length", "content-type", "transfer-encoding", USER_HEADER];
 
 pub struct Request<'a> {
@@ -33,7 +35,7 @@ pub enum Body<'a> {
 
 impl<'a> Request<'a> {
     /// The value of a header that may come only once.
-    pub(super) fn header(&self, name: &str) -> Result<Option<&'a [u8]>, Unrecognised> {
+    pub(super) fn header(&self, name: &str) -> Result<Option<&'a [u8]>, UnrecognisedError> {
         let mut values = self.headers.iter().filter(|(key, _)| key.eq_ignore_ascii_case(name));
         let first = values.next().map(|(_, value)| *value);
         require(values.next().is_none(), "a header that may come once is repeated")?;
@@ -47,13 +49,16 @@ impl<'a> Request<'a> {
         }
     }
 
-    pub(super) fn check_headers(&self) -> Result<(), Unrecognised> {
+    pub(super) fn check_headers(&self) -> Result<(), UnrecognisedError> {
         for (name, _) in &self.headers {
-            let is_override = OVERRIDES.iter().any(|known| same_to_server(name, known));
+            let is_override = OVERRIDE_HEADERS.iter().any(|known| same_to_server(name, known));
             require(!is_override, "a header overrides the method or the path")?;
             let is_alias =
                 |known: &&str| same_to_server(name, known) && !name.eq_ignore_ascii_case(known);
-            require(!RELIED_ON.iter().any(is_alias), "a header has another character for '-'")?;
+            require(
+                !SINGLE_SPELLING.iter().any(is_alias),
+                "a header has another character for '-'",
+            )?;
         }
         Ok(())
     }

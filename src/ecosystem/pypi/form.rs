@@ -1,13 +1,13 @@
 //! The fields of an upload or a removal.
 //!
-//! Multipart libraries forgive, and each in its own way: a bare line feed before a boundary hides
-//! a part from one and shows it to Python's `cgi`. This reader takes only what clients write.
+//! Multipart libraries tolerate different mistakes: a bare line feed before a boundary hides a part
+//! from one and shows it to Python's `cgi`. This parser accepts only what real clients write.
 
 use std::borrow::Cow;
 
 use memchr::memmem;
 
-use super::{Unrecognised, is_word, require};
+use super::{UnrecognisedError, is_word, require};
 
 const MALFORMED: &str = "the multipart body is not in the plain form that clients write";
 /// RFC 2046's limit.
@@ -26,7 +26,7 @@ pub struct Form<'a> {
 }
 
 impl<'a> Form<'a> {
-    pub fn urlencoded(body: &'a [u8]) -> Result<Self, Unrecognised> {
+    pub fn urlencoded(body: &'a [u8]) -> Result<Self, UnrecognisedError> {
         require(!body.contains(&b';'), "the form has a ';', which some servers take for '&'")?;
         let mut form = Self::default();
         for (field, value) in url::form_urlencoded::parse(body) {
@@ -35,9 +35,10 @@ impl<'a> Form<'a> {
         Ok(form)
     }
 
-    pub fn multipart(content_type: &str, body: &'a [u8]) -> Result<Self, Unrecognised> {
+    pub fn multipart(content_type: &str, body: &'a [u8]) -> Result<Self, UnrecognisedError> {
         let boundary = boundary(content_type);
-        let boundary = boundary.ok_or(Unrecognised("the Content-Type is not a plain form's"))?;
+        let boundary =
+            boundary.ok_or(UnrecognisedError("the Content-Type is not a plain form's"))?;
         let delimiter = format!("--{boundary}");
         // Wherever the delimiter occurs, it must be a proper one.
         let mut pieces = split(body, delimiter.as_bytes());
@@ -47,41 +48,41 @@ impl<'a> Form<'a> {
             if matches!(piece, b"--" | b"--\r\n") && pieces.next().is_none() {
                 return Ok(form);
             }
-            let part = Part::read(piece).ok_or(Unrecognised(MALFORMED))?;
+            let part = Part::read(piece).ok_or(UnrecognisedError(MALFORMED))?;
             match part.filename {
                 Some(filename) => form.add_file(part.field, filename)?,
                 None => form.add_text(part.field, || String::from_utf8_lossy(part.data))?,
             }
         }
-        Err(Unrecognised(MALFORMED))
+        Err(UnrecognisedError(MALFORMED))
     }
 
     fn add_text(
         &mut self,
         field: &str,
         value: impl FnOnce() -> Cow<'a, str>,
-    ) -> Result<(), Unrecognised> {
+    ) -> Result<(), UnrecognisedError> {
         match field {
             ":action" => set_once(&mut self.action, value()),
             "name" => set_once(&mut self.name, value()),
             "version" => set_once(&mut self.version, value()),
             // pdm sends `gpg_signature` as two text fields too, but the servers ignore those.
-            "content" => Err(Unrecognised("a file in the form has no name")),
-            "_method" => Err(Unrecognised("a field overrides the method")),
+            "content" => Err(UnrecognisedError("a file in the form has no name")),
+            "_method" => Err(UnrecognisedError("a field overrides the method")),
             _ => Ok(()),
         }
     }
 
-    fn add_file(&mut self, field: &str, filename: &'a str) -> Result<(), Unrecognised> {
+    fn add_file(&mut self, field: &str, filename: &'a str) -> Result<(), UnrecognisedError> {
         match field {
             "content" => set_once(&mut self.content, filename.into()),
             "gpg_signature" => set_once(&mut self.signature, filename.into()),
-            _ => Err(Unrecognised("only `content` and `gpg_signature` may be files")),
+            _ => Err(UnrecognisedError("only `content` and `gpg_signature` may be files")),
         }
     }
 }
 
-fn set_once<T>(slot: &mut Option<T>, value: T) -> Result<(), Unrecognised> {
+fn set_once<T>(slot: &mut Option<T>, value: T) -> Result<(), UnrecognisedError> {
     require(slot.replace(value).is_none(), "the form repeats its action, name, version or file")
 }
 
@@ -117,10 +118,10 @@ impl<'a> Part<'a> {
                 names = Some(disposition(value)?);
                 continue;
             }
-            let changes_nothing = is("content-type") && is_opaque_type(value)
+            let is_harmless = is("content-type") && is_opaque_type(value)
                 || is("content-length") && value == data.len().to_string()
                 || is("content-transfer-encoding") && matches!(value, "binary" | "8bit");
-            if !changes_nothing {
+            if !is_harmless {
                 return None;
             }
         }

@@ -1,15 +1,15 @@
 //! The URLs of pypiserver, PyPICloud and a static PEP 503 tree.
 //!
-//! Nothing says which of them is behind the proxy, so a URL is read as all three would read it.
+//! Nothing says which of them is behind the proxy, so a URL needs the rights that any of the three would.
 
 use std::borrow::Cow;
 
 use percent_encoding::percent_decode_str;
 
 use super::{
-    Unrecognised,
+    UnrecognisedError,
     filename::{self, Candidates},
-    is_word, project, require,
+    is_word, normalise, require,
 };
 
 const UNKNOWN: &str = "the method and path are not those of a package index";
@@ -25,7 +25,7 @@ pub enum Route {
     /// The names of all projects.
     RootIndex,
     /// The files or summaries of all projects.
-    Catalogue,
+    FileIndex,
     Read(Candidates),
     Delete(Candidates),
     /// A form, which names its package in the body.
@@ -43,12 +43,12 @@ pub enum Endpoint {
 }
 
 /// `target` is the path and query as the client sent them.
-pub fn read(method: &str, target: &str, prefix: &str) -> Result<Route, Unrecognised> {
+pub fn parse(method: &str, target: &str, prefix: &str) -> Result<Route, UnrecognisedError> {
     let is_printable = target.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'#');
     require(is_printable && target.starts_with('/'), "the URL is not a plain path")?;
     let (path, query) = target.split_once('?').unwrap_or((target, ""));
     let path = path.strip_prefix(prefix).filter(|path| path.is_empty() || path.starts_with('/'));
-    let path = path.ok_or(Unrecognised("the path is outside pkgauth.proxy.prefix"))?;
+    let path = path.ok_or(UnrecognisedError("the path is outside pkgauth.proxy.prefix"))?;
     let is_folder = path.ends_with('/');
     // Below this, folders and files have whatever names the server's operator gave them.
     let is_stored_file = path.starts_with("/packages/");
@@ -58,7 +58,7 @@ pub fn read(method: &str, target: &str, prefix: &str) -> Result<Route, Unrecogni
     let segments: Vec<&str> = segments.iter().map(|segment| &**segment).collect();
 
     if matches!(method, "GET" | "HEAD") {
-        return get(&segments, is_folder);
+        return parse_get(&segments, is_folder);
     }
     // PyPICloud takes a form's fields from the query too.
     require(query.is_empty(), "only GET and HEAD may have a query")?;
@@ -66,20 +66,24 @@ pub fn read(method: &str, target: &str, prefix: &str) -> Result<Route, Unrecogni
         ("POST", [], _) => Ok(Route::Post(Endpoint::Root)),
         ("POST", ["simple" | "pypi"], _) => Ok(Route::Post(Endpoint::Index)),
         ("POST", ["api", "package", name, file], false) => {
-            let projects = file_of(name, file)?;
+            let projects = projects_of_file(name, file)?;
             Ok(Route::Post(Endpoint::File { filename: (*file).into(), projects }))
         }
-        ("DELETE", ["api", "package", name, file], false) => file_of(name, file).map(Route::Delete),
-        _ => Err(Unrecognised(UNKNOWN)),
+        ("DELETE", ["api", "package", name, file], false) => {
+            projects_of_file(name, file).map(Route::Delete)
+        }
+        _ => Err(UnrecognisedError(UNKNOWN)),
     }
 }
 
-fn get(segments: &[&str], is_folder: bool) -> Result<Route, Unrecognised> {
-    let page = |name| Ok(Route::Read(Candidates::only(project(name)?)));
+fn parse_get(segments: &[&str], is_folder: bool) -> Result<Route, UnrecognisedError> {
+    let page = |name| Ok(Route::Read(Candidates::only(normalise(name)?)));
     match (segments, is_folder) {
         ([] | ["simple" | "pypi"], _) | (["simple", "index.html"], false) => Ok(Route::RootIndex),
-        (["packages"] | ["api", "package"], _) => Ok(Route::Catalogue),
-        (["packages", .., file], false) => filename::owners_of_download(file).map(Route::Read),
+        (["packages"] | ["api", "package"], _) => Ok(Route::FileIndex),
+        (["packages", .., file], false) => {
+            filename::download_candidate_projects(file).map(Route::Read)
+        }
         // The JSON of `pypi` to pypiserver, and the page of `json` to PyPICloud.
         (["pypi", "json"], false) => {
             let likely = vec!["json".into(), "pypi".into()];
@@ -87,29 +91,29 @@ fn get(segments: &[&str], is_folder: bool) -> Result<Route, Unrecognised> {
         }
         // In a static tree this is a file, such as `index.json`, and no project's page.
         (["simple" | "pypi", name] | [name], false) if name.contains('.') => {
-            Err(Unrecognised(UNKNOWN))
+            Err(UnrecognisedError(UNKNOWN))
         }
-        ([name], _) if SERVER_PAGES.contains(name) => Err(Unrecognised(UNKNOWN)),
+        ([name], _) if SERVER_PAGES.contains(name) => Err(UnrecognisedError(UNKNOWN)),
         (["simple" | "pypi", name] | ["api", "package", name] | [name], _)
         | (["simple" | "pypi", name, "json"], _)
         | (["simple", name, "index.html"] | [name, "json"], false) => page(name),
         (["simple", name, file] | ["api", "package", name, file], false) => {
-            file_of(name, file).map(Route::Read)
+            projects_of_file(name, file).map(Route::Read)
         }
-        _ => Err(Unrecognised(UNKNOWN)),
+        _ => Err(UnrecognisedError(UNKNOWN)),
     }
 }
 
 /// PyPICloud finds a file by its name alone, whichever project the URL names.
-fn file_of(name: &str, file: &str) -> Result<Candidates, Unrecognised> {
-    let projects = filename::owners_of_download(file)?.claimed_by(project(name)?);
-    projects.ok_or(Unrecognised("the file is not that project's"))
+fn projects_of_file(name: &str, file: &str) -> Result<Candidates, UnrecognisedError> {
+    let projects = filename::download_candidate_projects(file)?.claimed_by(normalise(name)?);
+    projects.ok_or(UnrecognisedError("the file is not that project's"))
 }
 
 /// Accepts any name, unless it would change the path when it is decoded once or twice.
-fn decode_stored_name(segment: &str) -> Result<Cow<'_, str>, Unrecognised> {
+fn decode_stored_name(segment: &str) -> Result<Cow<'_, str>, UnrecognisedError> {
     let decoded = percent_decode_str(segment).decode_utf8();
-    let decoded = decoded.map_err(|_| Unrecognised("the path is not UTF-8"))?;
+    let decoded = decoded.map_err(|_| UnrecognisedError("the path is not UTF-8"))?;
     // No client escapes these, and a proxy's own rules might not recognise them escaped.
     let needs_no_escape = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
     let changes_path = |c: char| c.is_control() || "/\\?#;".contains(c);
@@ -133,7 +137,7 @@ fn escaped_bytes(text: &str) -> impl Iterator<Item = u8> {
 }
 
 /// Clients escape the `+` and `!` of a version, and nothing else.
-fn decode_word(segment: &str) -> Result<Cow<'_, str>, Unrecognised> {
+fn decode_word(segment: &str) -> Result<Cow<'_, str>, UnrecognisedError> {
     let decoded = decode_stored_name(segment)?;
     require(is_word(&decoded, "-_.+!"), UNUSUAL_SEGMENT)?;
     Ok(decoded)
