@@ -69,6 +69,7 @@ impl Test {
         let mut on_step = |Step { name, finding }| {
             let (result, detail, setting) = match finding {
                 Finding::Passed(detail) => ("ok", detail, None),
+                Finding::Warning(why) => ("warning", why.message, Some(why.setting)),
                 Finding::Refused(why) => {
                     exit = Exit::Refused;
                     ("refused", why.message, Some(why.setting))

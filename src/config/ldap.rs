@@ -1,7 +1,9 @@
 //! The `auth.ldap.*` settings.
 
 mod dn;
+mod libldap;
 mod template;
+mod tls;
 mod transport;
 
 use std::{collections::BTreeSet, time::Duration};
@@ -11,7 +13,8 @@ use secrecy::SecretString;
 pub use self::{
     dn::Dn,
     template::{NameTerm, Template},
-    transport::{Endpoint, Transport, Trust},
+    tls::{TlsSettings, Trust},
+    transport::{Endpoint, Transport},
 };
 use super::{ConfigError, Entry, Findings, Source};
 
@@ -22,12 +25,14 @@ pub const KEYS: &[&str] = &[
     "auth.ldap.base_dn",
     "auth.ldap.ca_file",
     "auth.ldap.cache_time",
+    "auth.ldap.cert_file",
     "auth.ldap.group_base_dn",
     "auth.ldap.group_field",
     "auth.ldap.group_search_filter",
     "auth.ldap.ignore_cert",
     "auth.ldap.ignore_multiple_results",
     "auth.ldap.ignore_referrals",
+    "auth.ldap.key_file",
     "auth.ldap.local_users",
     "auth.ldap.nested_groups",
     "auth.ldap.password_cache_time",

@@ -1,44 +1,23 @@
-//! One connection, and the two operations that are made on it.
-
-use std::sync::Arc;
+//! One connection, and the operations that are made on it.
 
 use ldap3::{
     Ldap, LdapConnAsync, LdapConnSettings, LdapError,
     controls::{Control, ControlType, PagedResults},
 };
-use rustls::{ClientConfig, RootCertStore};
+use rustls::{AlertDescription, CertificateError};
 use secrecy::ExposeSecret;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::{
     entry::{self, Entry, Query, Results},
     fault::{Fault, code},
+    tls::Tls,
 };
-use crate::config::ldap::{Endpoint, ServiceAccount, Trust};
+use crate::config::ldap::{Endpoint, ServiceAccount};
 
 /// Below the size limits of OpenLDAP (500) and Active Directory (1,000).
 const PAGE_SIZE: i32 = 250;
 pub const MOST_ENTRIES: usize = 10_000;
-
-/// `None` verifies nothing.
-pub type Tls = Option<Arc<ClientConfig>>;
-
-pub fn tls(trust: Trust) -> Result<Tls, String> {
-    let roots = match trust {
-        Trust::Anyone => return Ok(None),
-        Trust::Only(roots) => roots,
-        Trust::System => {
-            let mut roots = RootCertStore::empty();
-            roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-            roots
-        }
-    };
-    let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
-    let builder = ClientConfig::builder_with_provider(provider)
-        .with_safe_default_protocol_versions()
-        .map_err(|error| format!("auth.ldap.url: cannot set up TLS: {error}"))?;
-    Ok(Some(Arc::new(builder.with_root_certificates(roots).with_no_client_auth())))
-}
 
 pub enum Failure {
     /// The connection is lost. A new one may work.
@@ -57,9 +36,23 @@ impl From<LdapError> for Failure {
         Self::Broken(match error {
             LdapError::Io { source } => {
                 match source.get_ref().and_then(|cause| cause.downcast_ref()) {
-                    Some(rustls::Error::InvalidCertificate(why)) => Fault::new(
-                        "auth.ldap.ca_file",
-                        format!("the server's certificate is not accepted: {why}"),
+                    Some(rustls::Error::InvalidCertificate(why)) => {
+                        let why = match why {
+                            CertificateError::Other(other) => other.to_string(),
+                            why => why.to_string(),
+                        };
+                        Fault::new(
+                            "auth.ldap.ca_file",
+                            format!("the server's certificate is not accepted: {why}"),
+                        )
+                    }
+                    Some(rustls::Error::AlertReceived(
+                        AlertDescription::CertificateRequired
+                        | AlertDescription::BadCertificate
+                        | AlertDescription::UnknownCA,
+                    )) => Fault::new(
+                        "auth.ldap.cert_file",
+                        "the server needs a client certificate that it trusts",
                     ),
                     _ => Fault::new("auth.ldap.url", source),
                 }
@@ -87,11 +80,10 @@ pub struct Connection {
 
 impl Connection {
     pub async fn open(endpoint: &Endpoint, tls: &Tls) -> Result<Self, Failure> {
-        let settings = LdapConnSettings::new().set_starttls(endpoint.start_tls);
-        let settings = match tls {
-            Some(config) => settings.set_config(config.clone()),
-            None => settings.set_no_tls_verify(true),
-        };
+        let settings = LdapConnSettings::new()
+            .set_starttls(endpoint.start_tls)
+            .set_config(tls.config.clone())
+            .set_no_tls_verify(!tls.verifies);
         let (driver, ldap) = LdapConnAsync::from_url_with_settings(settings, &endpoint.url).await?;
         Ok(Self { ldap, _driver: AbortOnDropHandle::new(tokio::spawn(driver.drive())) })
     }
@@ -106,18 +98,37 @@ impl Connection {
         Err(Failure::Refused(Fault::refused("the service account's bind", &result, setting)))
     }
 
-    /// Only a code that is about the account counts as a wrong password.
+    /// Directories refuse an account with many codes: FreeIPA's lock-out is 53, and Authentik's
+    /// "no access" is 50. So only a code that is about the server lets another replica be tried.
     pub async fn bind_user(&mut self, dn: &str, password: &str) -> Result<bool, Failure> {
         let result = self.ldap.simple_bind(dn, password).await?;
         match result.rc {
             code::SUCCESS => Ok(true),
-            // Besides the usual one: the entry has no password, is gone, or is locked out.
-            code::INVALID_CREDENTIALS
-            | code::INAPPROPRIATE_AUTHENTICATION
-            | code::NO_SUCH_OBJECT
-            | code::CONSTRAINT_VIOLATION => Ok(false),
-            _ => Err(Failure::Refused(Fault::refused("a user's bind", &result, "auth.ldap.url"))),
+            code::OPERATIONS_ERROR
+            | code::PROTOCOL_ERROR
+            | code::TIME_LIMIT_EXCEEDED
+            | code::AUTH_METHOD_NOT_SUPPORTED
+            | code::STRONGER_AUTH_REQUIRED
+            | code::REFERRAL
+            | code::ADMIN_LIMIT_EXCEEDED
+            | code::CONFIDENTIALITY_REQUIRED
+            | code::BUSY
+            | code::UNAVAILABLE
+            | code::OTHER => {
+                Err(Failure::Refused(Fault::refused("a user's bind", &result, "auth.ldap.url")))
+            }
+            _ => Ok(false),
         }
+    }
+
+    /// Whether the server says that the attribute is closed to this connection's account.
+    pub async fn is_forbidden(
+        &mut self,
+        dn: &str,
+        attribute: &str,
+        value: &str,
+    ) -> Result<bool, Failure> {
+        Ok(self.ldap.compare(dn, attribute, value).await?.0.rc == code::INSUFFICIENT_ACCESS)
     }
 
     pub async fn search(&mut self, query: Query<'_>) -> Result<Results, Failure> {
@@ -158,7 +169,10 @@ impl Connection {
         let result = stream.finish().await;
         match result.rc {
             code::SUCCESS => return next_cookie(&result.ctrls),
-            code::REFERRAL => results.referrals.push(result.refs),
+            code::REFERRAL => {
+                results.base_referred = true;
+                results.referrals.push(result.refs);
+            }
             code::NO_SUCH_OBJECT | code::INVALID_DN_SYNTAX => results.no_base = true,
             code::SIZE_LIMIT_EXCEEDED if !results.entries.is_empty() => results.cut_short = true,
             _ => return Err(Failure::Refused(Fault::refused("a search", &result, query.setting))),

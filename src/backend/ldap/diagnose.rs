@@ -10,7 +10,10 @@ use super::{
     servers::Follow,
     users::Search,
 };
-use crate::{config::ldap::Dn, policy::Identity};
+use crate::{
+    config::ldap::{Dn, GroupSearch},
+    policy::Identity,
+};
 
 pub struct Step {
     pub name: &'static str,
@@ -19,6 +22,8 @@ pub struct Step {
 
 pub enum Finding {
     Passed(String),
+    /// Logins work, but something is not as it should be.
+    Warning(Fault),
     /// The directory answered, and the answer is no.
     Refused(Fault),
     Failed(Fault),
@@ -51,7 +56,10 @@ impl Client {
         let mut report = Report(on_step);
         let mut reachable = false;
         for server in self.servers.replicas() {
-            reachable |= reach(server, &mut report).await.is_some();
+            if reach(server, &mut report).await.is_some() {
+                reachable = true;
+                self.check_bases(server, &mut report).await;
+            }
         }
         if !reachable {
             return;
@@ -65,6 +73,13 @@ impl Client {
                 report.add("login", Finding::Refused(Fault::new(self.user_setting(), why)));
             }
             None => {}
+        }
+    }
+
+    async fn check_bases(&self, server: &Server, report: &mut Report<'_>) {
+        let group_base = self.groups.as_ref().map(GroupSearch::required_base);
+        for base in self.user_base.iter().chain(&group_base) {
+            report.check("base", self.servers.require_base(server, base).await);
         }
     }
 
@@ -82,6 +97,9 @@ impl Client {
             }
         };
         report.pass("search", format!("{name} is {}", entry.dn));
+        for warning in report.check("account", self.warnings_about(&entry).await)? {
+            report.add("account", Finding::Warning(warning));
+        }
         let found = report.check("groups", self.groups_of(&entry, &name).await)?;
         let names = groups::names(&found);
         match (&self.groups, names.is_empty()) {
@@ -120,10 +138,10 @@ async fn reach(server: &Server, report: &mut Report<'_>) -> Option<()> {
     let Server { endpoint, dialer, .. } = server;
     let opened = dialer.bounded(Connection::open(endpoint, &dialer.tls)).await;
     let mut connection = report.check("connect", opened.map_err(|fault| fault.at(endpoint)))?;
-    let protection = match (endpoint.uses_tls(), &dialer.tls) {
+    let protection = match (endpoint.uses_tls(), dialer.tls.verifies) {
         (false, _) => "without TLS",
-        (true, None) => "with TLS, but the certificate is not checked",
-        (true, Some(_)) => "with TLS",
+        (true, false) => "with TLS, but the certificate is not checked",
+        (true, true) => "with TLS",
     };
     report.pass("connect", format!("{endpoint}, {protection}"));
     let Some(service) = &dialer.service else {

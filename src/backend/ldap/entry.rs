@@ -15,13 +15,31 @@ pub struct Query<'a> {
     pub paged: bool,
     /// The setting to look at if the server refuses it.
     pub setting: &'static str,
+    pub required: Option<&'a RequiredBase>,
+}
+
+/// An entry that every whole replica has. A server without it is at fault, and its "no such
+/// object" does not mean that a user is unknown.
+#[derive(Clone, PartialEq, Eq)]
+pub struct RequiredBase {
+    pub dn: String,
+    /// The setting that names it.
+    pub setting: &'static str,
 }
 
 impl<'a> Query<'a> {
     /// Whether the one entry at `dn` matches `filter`.
     pub fn at(dn: &'a str, filter: &'a str, setting: &'static str) -> Self {
         let attributes = NO_ATTRIBUTES;
-        Self { base: dn, scope: Scope::Base, filter, attributes, paged: false, setting }
+        Self {
+            base: dn,
+            scope: Scope::Base,
+            filter,
+            attributes,
+            paged: false,
+            setting,
+            required: None,
+        }
     }
 }
 
@@ -32,6 +50,8 @@ pub struct Results {
     pub referrals: Vec<Vec<String>>,
     /// The base of the search does not exist, or is hidden.
     pub no_base: bool,
+    /// The server answered only with a referral.
+    pub base_referred: bool,
     /// The server has more entries than it will send.
     pub cut_short: bool,
 }
@@ -67,7 +87,9 @@ impl Entry {
 
     /// An attribute of which Active Directory has sent only the first values.
     pub fn partial_attribute(&self) -> Option<&str> {
-        self.attributes.iter().find_map(|(name, _)| Some(name.split_once(";range=")?.0))
+        self.attributes
+            .iter()
+            .find_map(|(name, _)| name.get(..name.to_ascii_lowercase().find(";range=")?))
     }
 }
 

@@ -10,11 +10,14 @@ use crate::backend::BackendError;
 pub(super) mod code {
     pub const SUCCESS: u32 = 0;
     pub const OPERATIONS_ERROR: u32 = 1;
+    pub const PROTOCOL_ERROR: u32 = 2;
+    pub const TIME_LIMIT_EXCEEDED: u32 = 3;
     pub const SIZE_LIMIT_EXCEEDED: u32 = 4;
+    pub const AUTH_METHOD_NOT_SUPPORTED: u32 = 7;
     pub const STRONGER_AUTH_REQUIRED: u32 = 8;
     pub const REFERRAL: u32 = 10;
+    pub const ADMIN_LIMIT_EXCEEDED: u32 = 11;
     pub const CONFIDENTIALITY_REQUIRED: u32 = 13;
-    pub const CONSTRAINT_VIOLATION: u32 = 19;
     pub const NO_SUCH_OBJECT: u32 = 32;
     pub const INVALID_DN_SYNTAX: u32 = 34;
     pub const INAPPROPRIATE_AUTHENTICATION: u32 = 48;
@@ -22,6 +25,7 @@ pub(super) mod code {
     pub const INSUFFICIENT_ACCESS: u32 = 50;
     pub const BUSY: u32 = 51;
     pub const UNAVAILABLE: u32 = 52;
+    pub const OTHER: u32 = 80;
 }
 
 const SERVER_TEXT_BYTES: usize = 200;

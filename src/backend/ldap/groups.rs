@@ -7,7 +7,7 @@ use ldap3::{Scope, ldap_escape};
 use super::{
     Client,
     connection::MOST_ENTRIES,
-    entry::{Entry, Query},
+    entry::{Entry, Query, RequiredBase},
     fault::Fault,
     names::fold,
     servers::Follow,
@@ -22,6 +22,12 @@ const RESERVED: [&str; 5] =
     [EVERYONE, AUTHENTICATED, "admin", "system.everyone", "system.authenticated"];
 /// Members whose groups are asked for in one search.
 const MEMBERS_PER_SEARCH: usize = 50;
+
+impl GroupSearch {
+    pub(super) fn required_base(&self) -> RequiredBase {
+        RequiredBase { dn: self.base.to_string(), setting: "auth.ldap.group_base_dn" }
+    }
+}
 
 impl Client {
     pub(super) async fn groups_of(&self, user: &Entry, name: &str) -> Result<Vec<Dn>, Fault> {
@@ -64,20 +70,16 @@ impl Client {
         username: &str,
         uid: &str,
     ) -> Result<Vec<Dn>, Fault> {
-        const BASE: &str = "auth.ldap.group_base_dn";
         let terms: String =
             members.iter().map(|dn| search.filter.fill_for_groups(username, dn, uid)).collect();
         let filter = format!("(|{terms})");
         let query = Query::at(search.base.as_str(), &filter, "auth.ldap.group_search_filter");
-        let query = Query { scope: Scope::Subtree, paged: true, ..query };
+        let base = search.required_base();
+        let query = Query { scope: Scope::Subtree, paged: true, required: Some(&base), ..query };
         let results = self.servers.search(query, Follow::AllThatWork).await?;
-        if results.no_base {
-            let why = "the base of the groups does not exist, or the service account cannot see it";
-            return Err(Fault::new(BASE, why));
-        }
         if results.cut_short {
             let why = "the user's groups pass the server's size limit for the service account";
-            return Err(Fault::new(BASE, why));
+            return Err(Fault::new(base.setting, why));
         }
         Ok(results.entries.iter().filter_map(|group| Dn::parse(&group.dn)).collect())
     }

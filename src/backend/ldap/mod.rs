@@ -5,9 +5,12 @@ mod diagnose;
 mod entry;
 mod fault;
 mod groups;
+mod hidden;
 mod names;
 mod pool;
 mod servers;
+mod status;
+mod tls;
 mod users;
 
 use std::{collections::BTreeSet, sync::Arc};
@@ -18,7 +21,12 @@ pub use self::{
     names::fold,
     users::User,
 };
-use self::{servers::Servers, users::Search};
+use self::{
+    entry::{ANY_ENTRY, Query, RequiredBase},
+    pool::Bind,
+    servers::Servers,
+    users::Search,
+};
 use super::BackendHealth;
 use crate::{
     config::ldap::{Admins, GroupSearch, LdapSettings, UserSearch},
@@ -29,6 +37,8 @@ use crate::{
 pub struct Client {
     servers: Servers,
     users: UserSearch,
+    /// The entry that all users are under, unless that is the root.
+    user_base: Option<RequiredBase>,
     ignore_multiple_results: bool,
     admins: Admins,
     groups: Option<GroupSearch>,
@@ -41,7 +51,12 @@ pub struct Client {
 impl Client {
     /// Contacts nothing. An error is about the settings.
     pub fn new(settings: LdapSettings, health: Arc<BackendHealth>) -> Result<Self, String> {
+        let (dn, setting) = match &settings.users {
+            UserSearch::Filter { base, .. } => (base.clone(), "auth.ldap.base_dn"),
+            UserSearch::Dn(format) => (format.fixed_suffix(), "auth.ldap.user_dn_format"),
+        };
         Ok(Self {
+            user_base: Some(RequiredBase { dn, setting }).filter(|base| !base.dn.is_empty()),
             service_user: settings.service.as_ref().and_then(User::of_service),
             servers: Servers::new(settings.transport, settings.service, health)?,
             users: settings.users,
@@ -80,16 +95,20 @@ impl Client {
         if !can_be_a_password(password) {
             return Ok(false);
         }
-        self.servers.bind(user.home, &user.dn, password).await
+        self.servers.bind(user.home, Bind { dn: &user.dn, password }, self.user_base.as_ref()).await
     }
 
     /// Checks that a server answers, and goes back to the preferred one if it can.
     pub async fn probe(&self) -> Result<(), Fault> {
-        let base = match &self.users {
-            UserSearch::Filter { base, .. } => base,
-            UserSearch::Dn(_) => "",
+        let root = Query::at("", ANY_ENTRY, "auth.ldap.url");
+        let query = match &self.users {
+            UserSearch::Filter { base, .. } => {
+                Query { base, required: self.user_base.as_ref(), ..root }
+            }
+            // Logins by DN work even if the service account cannot see the entry above the users.
+            UserSearch::Dn(_) => root,
         };
-        self.servers.probe(base).await
+        self.servers.probe(query).await
     }
 
     fn service_user_named(&self, username: &str) -> Option<&User> {

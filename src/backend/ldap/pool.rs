@@ -10,9 +10,10 @@ use futures_util::FutureExt;
 use tokio::{sync::Semaphore, time::Instant};
 
 use super::{
-    connection::{Connection, Failure, Tls, malformed},
-    entry::{Query, Results},
+    connection::{Connection, Failure, malformed},
+    entry::{ANY_ENTRY, Query, RequiredBase, Results},
     fault::Fault,
+    tls::Tls,
 };
 use crate::config::ldap::{Endpoint, ServiceAccount};
 
@@ -38,6 +39,40 @@ impl Operation for Query<'_> {
 
     async fn run(self, connection: &mut Connection) -> Result<Results, Failure> {
         connection.search(self).await
+    }
+}
+
+/// Looks for one entry. A server that will not run this search says nothing about it.
+#[derive(Clone, Copy)]
+pub struct Locate<'a>(pub &'a str);
+
+impl Operation for Locate<'_> {
+    type Output = Results;
+    const BINDS: bool = false;
+
+    async fn run(self, connection: &mut Connection) -> Result<Results, Failure> {
+        match connection.search(Query::at(self.0, ANY_ENTRY, "auth.ldap.url")).await {
+            Err(Failure::Refused(_)) => Ok(Results::default()),
+            outcome => outcome,
+        }
+    }
+}
+
+/// Asks whether an attribute is closed to the service account, which a search does not tell.
+#[derive(Clone, Copy)]
+pub struct IsForbidden<'a> {
+    pub dn: &'a str,
+    pub attribute: &'a str,
+    /// Any value that is valid for the attribute.
+    pub value: &'a str,
+}
+
+impl Operation for IsForbidden<'_> {
+    type Output = bool;
+    const BINDS: bool = false;
+
+    async fn run(self, connection: &mut Connection) -> Result<bool, Failure> {
+        connection.is_forbidden(self.dn, self.attribute, self.value).await
     }
 }
 
@@ -86,6 +121,8 @@ pub struct Server {
     searches: Pool,
     binds: Pool,
     failed_at: Mutex<Option<Instant>>,
+    /// A base that this server was found to lack, and has not shown since.
+    missing_base: Mutex<Option<RequiredBase>>,
 }
 
 struct Pool {
@@ -119,7 +156,14 @@ impl Pool {
 impl Server {
     pub fn new(endpoint: Endpoint, dialer: Arc<Dialer>) -> Self {
         let (searches, binds) = (Pool::new(), Pool::new());
-        Self { endpoint, dialer, searches, binds, failed_at: Mutex::default() }
+        Self {
+            endpoint,
+            dialer,
+            searches,
+            binds,
+            failed_at: Mutex::default(),
+            missing_base: Mutex::default(),
+        }
     }
 
     /// The timeout covers waiting for a connection, opening it, and the operation.
@@ -137,6 +181,20 @@ impl Server {
     /// Whether the last call failed, and did so within `span`.
     pub fn failed_within(&self, span: Duration) -> bool {
         lock(&self.failed_at).is_some_and(|at| at.elapsed() < span)
+    }
+
+    pub fn missing_base(&self) -> Option<RequiredBase> {
+        lock(&self.missing_base).clone()
+    }
+
+    pub fn note_present(&self, base: &RequiredBase) {
+        lock(&self.missing_base).take_if(|missing| missing == base);
+    }
+
+    pub fn note_missing(&self, base: &RequiredBase) -> Fault {
+        *lock(&self.missing_base) = Some(base.clone());
+        let why = format!("{} does not exist there, or the service account cannot see it", base.dn);
+        Fault::new(base.setting, why).at(&self.endpoint)
     }
 
     async fn run_pooled<O: Operation>(&self, operation: O) -> Result<O::Output, Failure> {

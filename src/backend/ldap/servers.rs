@@ -9,18 +9,19 @@ use std::{
     time::Duration,
 };
 
+use ldap3::Scope;
 use percent_encoding::percent_decode_str;
 use url::Url;
 
 use super::{
-    connection,
-    entry::{ANY_ENTRY, Query, Results},
+    entry::{Query, RequiredBase, Results},
     fault::Fault,
-    pool::{Bind, Dialer, Operation, Server},
+    pool::{Bind, Dialer, Locate, Operation, Server},
+    tls::Tls,
 };
 use crate::{
     backend::BackendHealth,
-    config::ldap::{Endpoint, ServiceAccount, Transport, Trust},
+    config::ldap::{ServiceAccount, Transport},
 };
 
 /// For one search, referrals of referrals included.
@@ -53,12 +54,11 @@ impl Servers {
         service: Option<ServiceAccount>,
         health: Arc<BackendHealth>,
     ) -> Result<Self, String> {
-        let Transport { urls, referral_urls, ignore_referrals, trust, timeout } = transport;
+        let Transport { urls, referral_urls, ignore_referrals, tls, timeout } = transport;
         let replicas = urls.len();
         let endpoints = [urls, referral_urls].concat();
-        // Reading the system's CAs takes time and memory.
-        let trust = if endpoints.iter().any(Endpoint::uses_tls) { trust } else { Trust::Anyone };
-        let dialer = Arc::new(Dialer { tls: connection::tls(trust)?, service, timeout });
+        let tls = Tls::new(tls).map_err(|error| error.to_string())?;
+        let dialer = Arc::new(Dialer { tls, service, timeout });
         let all = endpoints.into_iter().map(|url| Server::new(url, dialer.clone())).collect();
         Ok(Self { all, replicas, current: AtomicUsize::new(0), ignore_referrals, health })
     }
@@ -67,22 +67,60 @@ impl Servers {
         self.all.iter().take(self.replicas)
     }
 
-    pub async fn probe(&self, base: &str) -> Result<(), Fault> {
-        self.on_replica(0, Query::at(base, ANY_ENTRY, "auth.ldap.url")).await.map(drop)
+    /// A server that has lost a base passes only when it has that base again.
+    pub async fn probe(&self, query: Query<'_>) -> Result<(), Fault> {
+        self.on_replica(0, |server| async move {
+            self.search_on(server, query).await?;
+            match server.missing_base() {
+                Some(base) => self.require_base(server, &base).await,
+                None => Ok(()),
+            }
+        })
+        .await
     }
 
     /// `home` is the server that has the entry, if a referral led there.
-    pub async fn bind(&self, home: Option<usize>, dn: &str, password: &str) -> Result<bool, Fault> {
-        let bind = Bind { dn, password };
+    pub async fn bind(
+        &self,
+        home: Option<usize>,
+        bind: Bind<'_>,
+        base: Option<&RequiredBase>,
+    ) -> Result<bool, Fault> {
+        if let Some(server) = home.and_then(|home| self.all.get(home)) {
+            return server.run(bind).await;
+        }
+        self.on_replica(self.current.load(Relaxed), |server| async move {
+            // An empty replica answers a bind with "invalid credentials". This is checked first, so
+            // that no refusal of a password ever leads on to another server.
+            if let Some(base) = base
+                && !self.has_entry(server, &base.dn).await?
+                && !self.has_entry(server, bind.dn).await?
+            {
+                return Err(server.note_missing(base));
+            }
+            server.run(bind).await
+        })
+        .await
+    }
+
+    /// Runs an operation on `home`, or else on a replica.
+    pub async fn run<O: Operation>(
+        &self,
+        home: Option<usize>,
+        operation: O,
+    ) -> Result<O::Output, Fault> {
         match home.and_then(|home| self.all.get(home)) {
-            Some(server) => server.run(bind).await,
-            None => self.on_replica(self.current.load(Relaxed), bind).await,
+            Some(server) => server.run(operation).await,
+            None => {
+                self.on_replica(self.current.load(Relaxed), |server| server.run(operation)).await
+            }
         }
     }
 
     /// The referrals left in the results are those that were not followed.
     pub async fn search(&self, query: Query<'_>, follow: Follow) -> Result<Results, Fault> {
-        let mut results = self.on_replica(self.current.load(Relaxed), query).await?;
+        let first = self.current.load(Relaxed);
+        let mut results = self.on_replica(first, |server| self.search_on(server, query)).await?;
         let mut pending = std::mem::take(&mut results.referrals);
         let (mut visited, mut failure) = (HashSet::new(), None);
         while let Some(urls) = pending.pop() {
@@ -97,7 +135,7 @@ impl Servers {
             if resting || !visited.insert((home, base.clone())) {
                 continue;
             }
-            match server.run(Query { base: &base, ..query }).await {
+            match self.search_referred(server, Query { base: &base, ..query }).await {
                 Ok(mut more) => {
                     more.entries.iter_mut().for_each(|entry| entry.home = Some(home));
                     results.entries.append(&mut more.entries);
@@ -116,6 +154,48 @@ impl Servers {
         }
     }
 
+    /// Some directories, such as Google's, also answer "no such object" when nothing matches. So
+    /// the base is looked up by itself before the server is blamed.
+    async fn search_on(&self, server: &Server, query: Query<'_>) -> Result<Results, Fault> {
+        let results = server.run(query).await?;
+        match query.required {
+            Some(base) if self.lacks_base(&results) => self.require_base(server, base).await?,
+            Some(base) => server.note_present(base),
+            None => {}
+        }
+        Ok(results)
+    }
+
+    async fn search_referred(&self, server: &Server, query: Query<'_>) -> Result<Results, Fault> {
+        let results = server.run(query).await?;
+        if results.no_base
+            && query.scope == Scope::Subtree
+            && !self.has_entry(server, query.base).await?
+        {
+            let why = format!("{:?}, to which a referral leads, does not exist there", query.base);
+            return Err(Fault::new("auth.ldap.referral_urls", why).at(&server.endpoint));
+        }
+        Ok(results)
+    }
+
+    pub async fn require_base(&self, server: &Server, base: &RequiredBase) -> Result<(), Fault> {
+        if !self.has_entry(server, &base.dn).await? {
+            return Err(server.note_missing(base));
+        }
+        server.note_present(base);
+        Ok(())
+    }
+
+    async fn has_entry(&self, server: &Server, dn: &str) -> Result<bool, Fault> {
+        Ok(!self.lacks_base(&server.run(Locate(dn)).await?))
+    }
+
+    /// An empty server may also refer every search to a server that the settings do not name.
+    fn lacks_base(&self, results: &Results) -> bool {
+        let leads_nowhere = || results.referrals.iter().all(|urls| self.target(urls, "").is_none());
+        results.no_base || (results.base_referred && leads_nowhere())
+    }
+
     /// The server and base of a referral, if the settings name its host.
     fn target(&self, urls: &[String], base: &str) -> Option<(usize, &Server, String)> {
         let urls = urls.iter().filter(|_| !self.ignore_referrals);
@@ -128,15 +208,18 @@ impl Servers {
     }
 
     /// Tries each replica once, beginning with `first`.
-    async fn on_replica<O: Operation>(
-        &self,
+    async fn on_replica<'a, T, F>(
+        &'a self,
         first: usize,
-        operation: O,
-    ) -> Result<O::Output, Fault> {
+        operation: impl Fn(&'a Server) -> F,
+    ) -> Result<T, Fault>
+    where
+        F: Future<Output = Result<T, Fault>>,
+    {
         let mut faults = Vec::new();
         for index in (first..self.replicas).chain(0..first) {
             let Some(server) = self.all.get(index) else { continue };
-            match server.run(operation).await {
+            match operation(server).await {
                 Ok(output) => {
                     if self.current.swap(index, Relaxed) != index {
                         let passed_over = join(&faults).message;

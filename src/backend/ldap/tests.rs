@@ -4,7 +4,7 @@ use super::{
     entry::{Entry, decode_cookie},
     fold, groups,
     names::spelling,
-    users::disabled_by,
+    status::{disabled_by, generalized_time},
 };
 use crate::config::ldap::Dn;
 
@@ -40,9 +40,33 @@ fn each_directorys_mark_of_a_disabled_account_is_read() {
         ("accountExpires", "132000000000000000", "9223372036854775807"),
         ("pwdAccountLockedTime", "000001010000Z", "20200101000000Z"),
         ("nsAccountLock", "TRUE", "false"),
+        ("pwdStartTime", "29990101000000Z", "20200101000000Z"),
+        ("pwdEndTime", "20200101000000Z", "99991231235959Z"),
+        ("pwdEndTime", "000001010000Z", "2999010100Z"),
+        ("pwdEndTime", "unreadable", "29990101000000.5+0100"),
+        ("krbPrincipalExpiration", "20200101000000Z", "19700101000000Z"),
+        ("shadowExpire", "1", "-1"),
+        ("shadowExpire", "18000", "9223372036854775807"),
+        ("msDS-UserAccountDisabled", "TRUE", "FALSE"),
+        ("loginDisabled", "TRUE", "FALSE"),
+        ("loginExpirationTime", "20200101000000Z", "29990101000000Z"),
+        ("ds-pwp-account-disabled", "true", "false"),
+        ("ds-pwp-account-expiration-time", "20200101000000.000Z", "29990101000000.000Z"),
+        ("ak-active", "FALSE", "TRUE"),
     ] {
         assert_eq!(disabled_by(&entry(&attribute.to_lowercase(), off)), Some(attribute));
         assert_eq!(disabled_by(&entry(attribute, on)), None);
+    }
+}
+
+#[test]
+fn a_generalized_time_is_read_in_each_form() {
+    let noon = humantime::parse_rfc3339("2030-06-01T12:00:00Z").ok();
+    for text in ["20300601120000Z", "2030060112Z", "203006011330+0130", "20300601070000,2-05"] {
+        assert_eq!(generalized_time(text), noon, "{text}");
+    }
+    for text in ["", "Z", "20300601120000", "20301301120000Z", "2030060112+é", "2030060112Z01"] {
+        assert_eq!(generalized_time(text), None, "{text}");
     }
 }
 

@@ -1,9 +1,6 @@
 //! Finds a user's entry, and reads what it says about the account.
 
-use std::{
-    sync::Arc,
-    time::{Duration, SystemTime, UNIX_EPOCH},
-};
+use std::{sync::Arc, time::SystemTime};
 
 use ldap3::Scope;
 
@@ -13,29 +10,13 @@ use super::{
     fault::Fault,
     names::{self, fold},
     servers::Follow,
+    status::{self, disabled_by, expiry, is_past},
 };
 use crate::{
     backend::Account,
     config::ldap::{NameTerm, ServiceAccount, UserSearch},
     policy::{Identity, Name},
 };
-
-/// A server passes over those that it does not know.
-const ACCOUNT_ATTRIBUTES: [&str; 6] = [
-    "entryUUID",
-    "objectGUID",
-    "userAccountControl",
-    "accountExpires",
-    "pwdAccountLockedTime",
-    "nsAccountLock",
-];
-const ACCOUNTDISABLE: i64 = 2;
-/// ppolicy's lock by an administrator. A lock after wrong passwords does not disable an account,
-/// or anyone could end its tokens.
-const PERMANENT_LOCK: &str = "000001010000";
-/// Active Directory counts from 1601.
-const SECONDS_BEFORE_1970: u64 = 11_644_473_600;
-const TICKS_PER_SECOND: u64 = 10_000_000;
 
 #[derive(Debug, Clone)]
 pub struct User {
@@ -119,8 +100,7 @@ impl Client {
     }
 
     pub(super) fn user_of(&self, entry: &Entry, identity: Identity) -> User {
-        let uuid = entry.values("entryUUID").next().map(str::to_owned);
-        let mark = uuid.or_else(|| entry.bytes("objectGUID").next().map(hex::encode));
+        let mark = unique_id(entry);
         let usernames = names::usernames(entry, self.name_terms());
         let aliases = usernames.iter().map(String::as_str).chain([&*identity.name]).map(fold);
         User {
@@ -133,7 +113,8 @@ impl Client {
     }
 
     async fn query_user(&self, username: &str) -> Result<Results, Fault> {
-        let mut attributes = ACCOUNT_ATTRIBUTES.to_vec();
+        let mut attributes = vec!["entryUUID", "objectGUID"];
+        attributes.extend(status::ATTRIBUTES.map(|(name, _)| name));
         attributes.extend(self.name_terms().iter().map(|term| term.attribute.as_str()));
         attributes.extend(self.admins.field.as_deref());
         attributes.extend(self.groups.as_ref().and_then(|groups| groups.field.as_deref()));
@@ -147,15 +128,12 @@ impl Client {
             }
         };
         let query = Query::at(&base, &filter, self.user_setting());
-        let query = Query { scope, attributes: &attributes, ..query };
+        let query =
+            Query { scope, attributes: &attributes, required: self.user_base.as_ref(), ..query };
         self.servers.search(query, Follow::UntilFound).await
     }
 
     fn why_absent(&self, results: &Results) -> Fault {
-        if results.no_base && matches!(self.users, UserSearch::Filter { .. }) {
-            let why = "the base does not exist, or the service account cannot see it";
-            return Fault::new("auth.ldap.base_dn", why);
-        }
         let referrals: Vec<_> = results.referrals.iter().flatten().take(5).collect();
         let why = match referrals.is_empty() {
             true => "no entry matches".to_owned(),
@@ -180,24 +158,8 @@ impl Client {
     }
 }
 
-/// The attribute that says that the account may not be used.
-pub(super) fn disabled_by(entry: &Entry) -> Option<&'static str> {
-    let says = |name, off: fn(&str) -> bool| entry.values(name).any(off).then_some(name);
-    says("userAccountControl", |flags| {
-        flags.parse().ok().is_none_or(|flags: i64| flags & ACCOUNTDISABLE != 0)
-    })
-    .or_else(|| says("pwdAccountLockedTime", |time| time.starts_with(PERMANENT_LOCK)))
-    .or_else(|| says("nsAccountLock", |locked| locked.eq_ignore_ascii_case("true")))
-    .or_else(|| expiry(entry).is_some_and(is_past).then_some("accountExpires"))
-}
-
-fn expiry(entry: &Entry) -> Option<SystemTime> {
-    let ticks: i64 = entry.values("accountExpires").next()?.parse().ok()?;
-    let ticks = u64::try_from(ticks).ok().filter(|_| ticks != 0 && ticks != i64::MAX)?;
-    let seconds = (ticks / TICKS_PER_SECOND).saturating_sub(SECONDS_BEFORE_1970);
-    UNIX_EPOCH.checked_add(Duration::from_secs(seconds))
-}
-
-fn is_past(time: SystemTime) -> bool {
-    time <= SystemTime::now()
+/// Tells this entry from a later one of the same name.
+pub(super) fn unique_id(entry: &Entry) -> Option<String> {
+    let uuid = entry.values("entryUUID").next().map(str::to_owned);
+    uuid.or_else(|| entry.bytes("objectGUID").next().map(hex::encode))
 }

@@ -69,7 +69,7 @@ pub(super) fn is_attribute(name: &str) -> bool {
 }
 
 /// Splits at each `separator` that no backslash escapes.
-fn split(text: &str, separator: char) -> impl Iterator<Item = &str> {
+pub(super) fn split(text: &str, separator: char) -> impl Iterator<Item = &str> {
     let mut escaped = false;
     text.split(move |c| {
         let splits = c == separator && !escaped;

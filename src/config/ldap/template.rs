@@ -4,7 +4,10 @@ use std::borrow::Cow;
 
 use ldap3::{dn_escape, ldap_escape, ldap_unescape, parse_filter};
 
-use super::{Dn, dn::is_attribute};
+use super::{
+    Dn,
+    dn::{self, is_attribute},
+};
 use crate::config::{ConfigError, Entry};
 
 /// Stands for the username while a template is examined. It is private-use, and never escaped.
@@ -97,11 +100,20 @@ impl Template {
         filled
     }
 
+    /// Of a DN: the part above the username, which all users share.
+    pub fn fixed_suffix(&self) -> String {
+        let filled = self.fill(MARKER);
+        let names: Vec<_> = dn::split(&filled, ',').collect();
+        let above = names.rsplit(|name| name.contains(MARKER)).next().unwrap_or_default();
+        above.join(",").trim_start().to_owned()
+    }
+
     pub fn name_terms(&self) -> &[NameTerm] {
         &self.name_terms
     }
 
     fn filter(text: &str, takes_dn: bool) -> Result<Self, &'static str> {
+        let text = with_hex_escapes(text);
         // OpenLDAP's client library, and so PyPICloud, allows space between terms and a bare term.
         let pieces = text.trim().split_inclusive(['(', ')']).map(|piece| {
             let between_terms = |c: char| c.is_whitespace() || "&|!()".contains(c);
@@ -149,4 +161,19 @@ impl Template {
         }
         Ok(Self { parts, escape, name_terms: Vec::new() })
     }
+}
+
+/// OpenLDAP's client library still takes the escapes of RFC 1960, such as `\(` for `\28`.
+fn with_hex_escapes(filter: &str) -> String {
+    let mut characters = filter.chars().peekable();
+    let mut rewritten = String::new();
+    while let Some(character) = characters.next() {
+        rewritten.push(character);
+        if let Some(escaped) =
+            characters.next_if(|next| character == '\\' && "()*\\".contains(*next))
+        {
+            rewritten += &format!("{:02x}", u32::from(escaped));
+        }
+    }
+    rewritten
 }

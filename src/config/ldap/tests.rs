@@ -30,6 +30,11 @@ fn bad_or_contradictory_settings_are_refused_by_name() {
         ("url=ldap:", &["url"]),
         ("url=ldap://me:hunter2@a", &["url"]),
         ("url=,", &["url"]),
+        ("url=ldap://a/????!bindname=cn=x", &["url"]),
+        ("url=cldap://a", &["url"]),
+        ("cert_file=a.pem", &["cert_file", "start_tls"]),
+        ("url=ldaps://a|ignore_cert=true|cert_file=a.pem", &["cert_file", "key_file"]),
+        ("url=ldaps://a|ignore_cert=true|key_file=a.pem", &["cert_file", "key_file"]),
         ("url=ldaps://a|start_tls=true", &["start_tls", "url"]),
         ("ca_file=ca.pem", &["ca_file", "start_tls"]),
         ("url=ldaps://a|ca_file=ca.pem|ignore_cert=true", &["ca_file", "ignore_cert"]),
@@ -84,6 +89,25 @@ fn a_filter_may_span_lines_and_keeps_the_spaces_in_its_values() {
     let settings = read(&format!("url=ldap://a|base_dn=dc=x|user_search_filter={filter}")).unwrap();
     let UserSearch::Filter { filter, .. } = settings.users else { panic!("not a search") };
     assert_eq!(filter.fill("a*"), r"(&(ou=a b)(!(x={y}))(uid=a\2a))");
+}
+
+#[test]
+fn a_filter_may_use_the_older_escapes() {
+    let filter = r"(&(ou=a \(EU\))(x=\*\\28\29)(uid={username}))";
+    let settings = read(&format!("url=ldap://a|base_dn=dc=x|user_search_filter={filter}")).unwrap();
+    let UserSearch::Filter { filter, .. } = settings.users else { panic!("not a search") };
+    assert_eq!(filter.fill("a"), r"(&(ou=a \28EU\29)(x=\2a\5c28\29)(uid=a))");
+}
+
+#[test]
+fn the_base_of_a_dn_format_is_what_lies_above_the_username() {
+    for (format, base) in
+        [(r"cn=x,uid={username}, ou=a\,b,dc=x", r"ou=a\,b,dc=x"), ("uid={username}", "")]
+    {
+        let users = read(&format!("{BY_DN}|user_dn_format={format}")).unwrap().users;
+        let UserSearch::Dn(format) = users else { panic!("not a DN") };
+        assert_eq!(format.fixed_suffix(), base);
+    }
 }
 
 #[test]

@@ -2,18 +2,14 @@
 
 use std::{fmt, path::Path, time::Duration};
 
-use rustls::{
-    RootCertStore,
-    pki_types::{CertificateDer, pem::PemObject},
-};
+use percent_encoding::percent_decode_str;
 use url::Url;
 
-use super::switch;
-use crate::{
-    config::{ConfigError, Entry, Findings, Source},
-    text,
-};
+use super::{TlsSettings, libldap::LibldapOptions, switch};
+use crate::config::{ConfigError, Entry, Findings, Source};
 
+/// The names of the URL extension by which OpenLDAP's client library starts TLS.
+const START_TLS: [&str; 3] = ["StartTLS", "X-StartTLS", "1.3.6.1.4.1.1466.20037"];
 const TIMEOUT: Duration = Duration::from_secs(5);
 
 pub struct Transport {
@@ -22,14 +18,8 @@ pub struct Transport {
     /// Further servers, which are asked only when a referral names them.
     pub referral_urls: Vec<Endpoint>,
     pub ignore_referrals: bool,
-    pub trust: Trust,
+    pub tls: TlsSettings,
     pub timeout: Duration,
-}
-
-pub enum Trust {
-    System,
-    Only(RootCertStore),
-    Anyone,
 }
 
 #[derive(Debug, Clone)]
@@ -42,6 +32,15 @@ pub struct Endpoint {
 impl Endpoint {
     fn parse(text: &str, start_tls: bool) -> Option<Self> {
         let mut url = Url::parse(&with_default_host(text)).ok()?;
+        // ldap://HOST/DN?ATTRIBUTES?SCOPE?FILTER?EXTENSIONS
+        let extension = url.query().and_then(|query| query.splitn(4, '?').nth(3));
+        let extension = percent_decode_str(extension.unwrap_or_default()).decode_utf8().ok()?;
+        let is_start_tls =
+            |name: &&str| name.eq_ignore_ascii_case(extension.trim_start_matches('!'));
+        if !extension.is_empty() && !START_TLS.iter().any(is_start_tls) {
+            return None;
+        }
+        let start_tls = start_tls || !extension.is_empty();
         url.set_path("");
         url.set_query(None);
         let usable = ["ldap", "ldaps", "ldapi"].contains(&url.scheme())
@@ -67,7 +66,11 @@ impl Endpoint {
 /// OpenLDAP's client library takes a URL with no host for this machine.
 fn with_default_host(url: &str) -> String {
     let hostless = |(_, rest): &(&str, &str)| rest.is_empty() || rest.starts_with(['/', ':']);
-    match url.split_once("://").filter(hostless) {
+    let lowercase = url
+        .split_once("://")
+        .filter(hostless)
+        .map(|(scheme, rest)| (scheme.to_ascii_lowercase(), rest));
+    match lowercase.as_ref().map(|(scheme, rest)| (scheme.as_str(), rest)) {
         None => url.to_owned(),
         Some(("ldapi", _)) if Path::new("/run/ldapi").exists() => "ldapi://%2Frun%2Fldapi".into(),
         Some(("ldapi", _)) => "ldapi://%2Frun%2Fslapd%2Fldapi".into(),
@@ -85,6 +88,8 @@ impl Transport {
     pub(super) fn read(source: &Source, findings: &mut Findings) -> Result<Self, ConfigError> {
         let start_tls = switch(source, "auth.ldap.start_tls")?;
         let ignore_referrals = switch(source, "auth.ldap.ignore_referrals")?;
+        let libldap = LibldapOptions::of_process()?;
+        libldap.warn_of_ignored(findings);
         let url = source.filled("auth.ldap.url").ok_or_else(|| {
             source.missing("auth.ldap.url", "must be set, as in ldaps://ldap.example.org")
         })?;
@@ -96,6 +101,11 @@ impl Transport {
             Some(entry) => endpoints(&entry, start_tls)?,
             None => Vec::new(),
         };
+        let left_to_libldap =
+            source.filled("auth.ldap.ignore_referrals").is_none() && referral_urls.is_empty();
+        let turned_off = libldap.get("REFERRALS").is_some()
+            && libldap.with_value("REFERRALS", &["on", "true", "yes"]).is_none();
+        let ignore_referrals = ignore_referrals || (left_to_libldap && turned_off);
         if !ignore_referrals && referral_urls.is_empty() {
             findings.differs(url.problem(
                 "referrals are followed only to these servers and to auth.ldap.referral_urls; \
@@ -110,24 +120,12 @@ impl Transport {
         {
             return Err(entry.problem("needs an ldap:// URL in auth.ldap.url; ldaps:// has TLS"));
         }
-        let trust = trust(source, all().any(Endpoint::uses_tls))?;
-        if matches!(trust, Trust::System) && all().any(Endpoint::uses_tls) {
-            findings.differs(url.problem(
-                "is verified against the system's CAs, or auth.ldap.ca_file; PyPICloud reads \
-                 ldap.conf and LDAPTLS_CACERT",
-            ));
-        }
+        let tls = TlsSettings::read(source, &libldap, all().any(Endpoint::uses_tls))?;
         let timeout = source.parsed("auth.ldap.timeout", |entry| match entry.duration()? {
             Duration::ZERO => Err(entry.problem("must be more than 0")),
             timeout => Ok(timeout),
         })?;
-        Ok(Self {
-            urls,
-            referral_urls,
-            ignore_referrals,
-            trust,
-            timeout: timeout.unwrap_or(TIMEOUT),
-        })
+        Ok(Self { urls, referral_urls, ignore_referrals, tls, timeout: timeout.unwrap_or(TIMEOUT) })
     }
 }
 
@@ -137,28 +135,7 @@ fn endpoints(entry: &Entry, start_tls: bool) -> Result<Vec<Endpoint>, ConfigErro
     urls.collect::<Option<Vec<_>>>().filter(|urls| !urls.is_empty()).ok_or_else(|| {
         entry.problem(
             "must be URLs such as ldaps://HOST or ldap://HOST:389, separated by spaces, with no \
-             user or password",
+             user or password, and no extension but StartTLS",
         )
     })
-}
-
-fn trust(source: &Source, uses_tls: bool) -> Result<Trust, ConfigError> {
-    let ignore_cert = switch(source, "auth.ldap.ignore_cert")?;
-    let Some(entry) = source.filled("auth.ldap.ca_file") else {
-        return Ok(if ignore_cert { Trust::Anyone } else { Trust::System });
-    };
-    if ignore_cert {
-        return Err(entry.problem("cannot be set together with auth.ldap.ignore_cert"));
-    }
-    if !uses_tls {
-        return Err(entry.problem("needs ldaps:// in auth.ldap.url, or auth.ldap.start_tls"));
-    }
-    let pem = text::read_file(&source.path_in(&entry))
-        .map_err(|error| entry.problem(format!("cannot read the file it names: {error}")))?;
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(CertificateDer::pem_slice_iter(&pem).flatten());
-    match roots.is_empty() {
-        true => Err(entry.problem("the file it names has no PEM certificate")),
-        false => Ok(Trust::Only(roots)),
-    }
 }

@@ -5,6 +5,7 @@ import os
 
 import pytest
 
+from support.ini import write_config
 from support.openldap import OpenLDAP
 
 from .helpers import PASSWORDS
@@ -31,3 +32,13 @@ def openldap():
 @pytest.fixture
 def directory(openldap):
     return openldap(PASSWORDS, admins=["root"])
+
+
+@pytest.fixture
+def run(pkgauth, tmp_path):
+    """run(config, *args) runs a command on those settings."""
+
+    def run(config, *args, **options):
+        return pkgauth(*args, "--config", write_config(tmp_path / "ldap.ini", config), **options)
+
+    return run

@@ -1,6 +1,7 @@
 """Users and settings that the LDAP tests share."""
 
 from support import ROOT as REPOSITORY
+from support import eventually, fails
 from support.openldap import SUFFIX
 
 PASSWORDS = {"ann": "ann-secret", "ben": "ben-secret", "root": "root-secret"}
@@ -23,6 +24,16 @@ def by_search(search_filter="(uid={username})", base=SUFFIX):
 
 def logs_in(daemon, user, password):
     return daemon.authenticate(user, password).authenticated
+
+
+def unavailable(daemon, login=ANN):
+    with fails("UNAVAILABLE", "BACKEND_UNAVAILABLE") as failure:
+        daemon.authenticate(*login)
+    return failure.message
+
+
+def health_becomes(daemon, status):
+    eventually(lambda: daemon.health("backend.ldap") == status, within=30)
 
 
 def identity(daemon, user, password):

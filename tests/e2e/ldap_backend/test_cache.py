@@ -77,6 +77,18 @@ def test_an_old_password_ends_with_the_shorter_time(times, directory, daemon):
     assert not logs_in(d, *ANN)
 
 
+def test_a_stale_password_is_tried_less_and_less_until_it_is_invalidated(directory, daemon):
+    d = daemon(settings(directory, cache_time=1))
+    stale, binds = ("ann", "stale"), lambda: directory.binds(user_dn("ann"))
+    eventually(lambda: not logs_in(d, *stale) and binds() == 2, within=20, every=0.1)
+    directory.replace(user_dn("ann"), userPassword="stale")
+    time.sleep(2.2)
+    assert not logs_in(d, *stale)
+    assert binds() == 2
+    invalidate(d, "ANN")
+    assert logs_in(d, *stale)
+
+
 def test_a_removed_admin_and_a_deleted_user_end_with_cache_time(directory, daemon):
     d = daemon(settings(directory, cache_time=2))
     assert identity(d, *ROOT).admin

@@ -5,18 +5,9 @@ import json
 import pytest
 
 from support import free_port
-from support.ini import write_config
 from support.openldap import GROUPS, SERVICE_PASSWORD, SUFFIX, user_dn
 
 from .helpers import ANN, PASSWORDS, ROOT, by_search, documented, identity, ldap_keys, settings
-
-
-@pytest.fixture
-def run(pkgauth, tmp_path):
-    def run(config, *args, **options):
-        return pkgauth(*args, "--config", write_config(tmp_path / "ldap.ini", config), **options)
-
-    return run
 
 
 def test_each_step_is_shown(directory, run):
@@ -40,7 +31,7 @@ def test_each_step_is_shown(directory, run):
         ({"user_dn_format": f"cn={{username}},{SUFFIX}"}, 1, "search", "user_dn_format"),
         (by_search("(mail={username})"), 1, "search", "user_search_filter"),
         (by_search("(|(uid={username})(uid=ben))"), 3, "search", "user_search_filter"),
-        (by_search(base=f"ou=gone,{SUFFIX}"), 1, "search", "base_dn"),
+        (by_search(base=f"ou=gone,{SUFFIX}"), 3, "search", "base_dn"),
         ({"fallback": "config", "local_users": "ann"}, 1, "search", "local_users"),
         ({"group_base_dn": f"ou=gone,{SUFFIX}"}, 3, "groups", "group_base_dn"),
         ({"admin_group_dn": f"cn=gone,{SUFFIX}"}, 3, "admin", "admin_group_dn"),

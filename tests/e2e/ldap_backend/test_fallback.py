@@ -61,6 +61,16 @@ def test_a_token_ends_with_its_owner_and_is_not_inherited(d, directory):
     assert not d.allowed("foo", token=token)
 
 
+def test_a_token_as_its_owners_password_never_reaches_the_directory(directory, sqlite_db, daemon):
+    d = daemon(sqlite_db.settings | settings(directory, fallback="sql"))
+    token = new_token(d, *ANN)
+    assert identity(d, "ANN", token).username == "ann"
+    assert not logs_in(d, "ben", token)
+    d.account.as_user(*ANN).RevokeToken(name="ci")
+    assert not logs_in(d, "ann", token)
+    assert [directory.binds(user_dn(name)) for name in ("ann", "ben")] == [1, 0]
+
+
 def test_a_token_stops_within_cache_time_of_a_lock(directory, sqlite_db, daemon):
     d = daemon(sqlite_db.settings | settings(directory, fallback="sql", cache_time=1))
     token = new_token(d, *ANN)

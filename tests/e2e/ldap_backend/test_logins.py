@@ -136,6 +136,15 @@ def test_an_entry_outside_the_base_cannot_log_in(directory, daemon):
     assert logs_in(d, *BEN)
 
 
+def test_a_filter_may_escape_parentheses_with_a_backslash(directory, daemon):
+    directory.replace(user_dn("ann"), ou="Staff (EU)")
+    search = r"(&(ou=Staff \(EU\))(uid={username}))"
+    with directory.manager() as libldap:
+        assert len(libldap.search_s(SUFFIX, 2, search.format(username="ann"))) == 1
+    d = daemon(settings(directory, **by_search(search)))
+    assert [logs_in(d, *login) for login in (ANN, BEN)] == [True, False]
+
+
 def test_no_password_reaches_the_log(directory, daemon):
     d = daemon(settings(directory), "--log-level", "trace")
     assert logs_in(d, *ANN)

@@ -4,25 +4,27 @@ import time
 
 import pytest
 
-from support import eventually, fails, free_port
+from support import eventually, free_port
 from support.certs import Authority
 from support.openldap import GROUPS, PEOPLE, SERVICE, SUFFIX, user_dn
 
-from .helpers import ANN, BEN, PASSWORDS, ROOT, by_search, groups, logs_in, refer, settings
+from .helpers import (
+    ANN,
+    BEN,
+    PASSWORDS,
+    ROOT,
+    by_search,
+    groups,
+    health_becomes,
+    logs_in,
+    refer,
+    settings,
+    unavailable,
+)
 
 
 def local(port):
     return f"ldap://127.0.0.1:{port}"
-
-
-def unavailable(daemon, login=ANN):
-    with fails("UNAVAILABLE", "BACKEND_UNAVAILABLE") as failure:
-        daemon.authenticate(*login)
-    return failure.message
-
-
-def health_becomes(daemon, status):
-    eventually(lambda: daemon.health("backend.ldap") == status, within=30)
 
 
 @pytest.mark.parametrize("start_tls", [False, True], ids=["ldaps", "start_tls"])
@@ -181,6 +183,13 @@ class TestReferrals:
         refer(directory, "abroad", f"{server.url}/{GROUPS}")
         d = daemon(settings(directory, referral_urls=server.url, group_base_dn=SUFFIX))
         assert groups(d, *ANN) == ["far", "near"]
+
+    def test_one_to_an_empty_server_is_no_answer(self, directory, openldap, daemon):
+        server = openldap()
+        server.delete(PEOPLE)
+        refer(directory, "abroad", f"{server.url}/{PEOPLE}")
+        d = daemon(settings(directory, **by_search(), referral_urls=server.url))
+        assert "auth.ldap.referral_urls" in unavailable(d, self.EVE)
 
     def test_a_ring_of_them_ends(self, directory, daemon):
         refer(directory, "ring", f"{directory.url}/{SUFFIX}")

@@ -16,6 +16,11 @@ GROUPS = f"ou=groups,{SUFFIX}"
 ADMINS = f"cn=Index Admins,ou=roles,{SUFFIX}"
 MANAGER, MANAGER_PASSWORD = f"cn=manager,{SUFFIX}", "manager-secret"
 SERVICE, SERVICE_PASSWORD = f"cn=service,{SUFFIX}", "service-secret"
+# Options for answer_with(). The overlay reads an entry with the client's rights, before its bind.
+RETCODE = {
+    "database": f'overlay retcode\nretcode-parent "ou=codes,{SUFFIX}"\nretcode-indir',
+    "anonymous": True,
+}
 
 _CONFIG = """
 {schemas}
@@ -23,6 +28,7 @@ modulepath /usr/lib/ldap
 moduleload back_mdb
 moduleload memberof
 moduleload ppolicy
+moduleload retcode
 pidfile {folder}/slapd.pid
 # Like Active Directory, take a name with an empty password for an anonymous bind.
 allow bind_anon_dn
@@ -39,6 +45,7 @@ dbnosync
 index objectClass,uid,member,uniqueMember,memberUid eq
 overlay memberof
 overlay ppolicy
+{database}
 access to attrs=userPassword by anonymous auth by * none
 access to * by dn.exact="{service}" read by * {others}
 """
@@ -65,10 +72,13 @@ class OpenLDAP(LdapServer):
 
     manager_login = (MANAGER, MANAGER_PASSWORD)
 
-    def __init__(self, users=None, admins=(), *, tls=None, anonymous=False, extra="", log=True):
+    def __init__(
+        self, users=None, admins=(), *, tls=None, anonymous=False, extra="", database="", log=True
+    ):
         """`users` maps names to passwords. `tls`, a Certificate, adds StartTLS and `ldaps_url`.
 
-        `anonymous` lets anyone search, `extra` is more of slapd.conf, and binds() needs `log`.
+        `anonymous` lets anyone search, and binds() needs `log`. `extra` is more of slapd.conf's
+        global section, and `database` of its database's.
         """
         super().__init__("slapd")
         self.url = f"ldap://127.0.0.1:{self.port}"
@@ -83,6 +93,7 @@ class OpenLDAP(LdapServer):
                 else "",
                 others="read" if anonymous else "auth",
                 extra=extra,
+                database=database,
                 folder=self.folder,
                 suffix=SUFFIX,
                 manager=MANAGER,
@@ -111,6 +122,18 @@ class OpenLDAP(LdapServer):
         self.stop()
         self._create(users, admins)
         return self.start()
+
+    def wipe(self):
+        """Restarts it with no entry at all, like a replica that is being rebuilt."""
+        self.stop()
+        shutil.rmtree(self.folder / "data")
+        (self.folder / "data").mkdir()
+        return self.start()
+
+    def answer_with(self, dn, operation, code):
+        """Makes a bind as the entry, or a search that finds it, end in `code`. Needs RETCODE."""
+        classes = ["inetOrgPerson", "errAuxObject"]
+        self.replace(dn, objectClass=classes, errOp=operation, errCode=str(code))
 
     def add_user(self, name, password, dn=None, **attributes):
         return self.add(dn or user_dn(name), **_person(name, password) | attributes)
