@@ -63,7 +63,7 @@ pub async fn wire(settings: Settings, file_policy: Option<Policy>) -> Result<Wir
         None => (None, None),
         Some(DirectorySettings::Ldap(ldap)) => {
             let users = cache::ldap::open(*ldap, logins.clone(), health("ldap"));
-            (Some(users.map_err(StartError::Usage)?), None)
+            (Some(users.map_err(|error| StartError::Usage(error.to_string()))?), None)
         }
         Some(DirectorySettings::Remote(remote)) => {
             let opened = cache::remote::open(*remote, naming, logins.clone(), health("remote"));

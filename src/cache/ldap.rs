@@ -15,7 +15,7 @@ use super::{Attempt, Lifetimes, Logins, Lookup, Validity};
 use crate::{
     backend::{
         Account, BackendError, BackendHealth, Directory,
-        ldap::{Client, User, can_be_a_password, fold},
+        ldap::{Client, TlsSetupError, User, can_be_a_password, fold},
     },
     config::ldap::LdapSettings,
 };
@@ -26,12 +26,12 @@ const UNKNOWN_USER_TIME: Duration = Duration::from_secs(5);
 const PROBE_WHILE_UP: Duration = Duration::from_secs(5);
 const PROBE_WHILE_DOWN: Duration = Duration::from_secs(2);
 
-/// Returns without waiting for the directory. An error is about the settings.
+/// Returns without waiting for the directory.
 pub fn open(
     settings: LdapSettings,
     logins: Arc<Logins>,
     health: Arc<BackendHealth>,
-) -> Result<Arc<dyn Directory>, String> {
+) -> Result<Arc<dyn Directory>, TlsSetupError> {
     let found = settings.cache_time;
     let lifetimes = Lifetimes { found, absent: found.min(UNKNOWN_USER_TIME) };
     let directory = Arc::new(CachedLdap {

@@ -37,20 +37,20 @@ const fn unpadded(alphabet: &Alphabet) -> GeneralPurpose {
 
 /// Completes the sentence "the hash …", and never quotes it.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-pub enum UnreadableHash {
+pub enum UnreadableHashError {
     #[error("is not in a known scheme; make one with `pkgauth hash-password`")]
     UnknownScheme,
     #[error("is cut short or malformed")]
     Malformed,
     #[error("{0}")]
-    Cost(#[from] BadRounds),
+    Cost(#[from] RoundsError),
     #[error("asks for more than the limit of {ARGON2_MAX_KIB} KiB of memory")]
     Memory,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("is outside the limit on rounds for {0}, {least} to {most}", least = .0.rounds().start(), most = .0.rounds().end())]
-pub struct BadRounds(Scheme);
+pub struct RoundsError(Scheme);
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum UnusablePassword {
@@ -92,10 +92,10 @@ pub fn verify(password: &str, hash: &str) -> bool {
 }
 
 impl StoredHash {
-    pub fn parse(text: &str) -> Result<Self, UnreadableHash> {
+    pub fn parse(text: &str) -> Result<Self, UnreadableHashError> {
         let fields: Vec<&str> = text.splitn(7, '$').collect();
         let ["", id, fields @ ..] = fields.as_slice() else {
-            return Err(UnreadableHash::UnknownScheme);
+            return Err(UnreadableHashError::UnknownScheme);
         };
         let hash = match *id {
             "6" => Self::parse_crypt(Scheme::Sha512Crypt, fields),
@@ -106,11 +106,11 @@ impl StoredHash {
             "argon2id" => Self::parse_argon2(Algorithm::Argon2id, fields),
             "argon2i" => Self::parse_argon2(Algorithm::Argon2i, fields),
             "argon2d" => Self::parse_argon2(Algorithm::Argon2d, fields),
-            _ => return Err(UnreadableHash::UnknownScheme),
+            _ => return Err(UnreadableHashError::UnknownScheme),
         };
-        let hash = hash.filter(Self::has_whole_digest).ok_or(UnreadableHash::Malformed)?;
+        let hash = hash.filter(Self::has_whole_digest).ok_or(UnreadableHashError::Malformed)?;
         if hash.argon2.kib > ARGON2_MAX_KIB {
-            return Err(UnreadableHash::Memory);
+            return Err(UnreadableHashError::Memory);
         }
         Hasher::new(hash.scheme, Some(hash.rounds))?;
         Ok(hash)
@@ -280,10 +280,10 @@ pub struct Hasher {
 }
 
 impl Hasher {
-    pub fn new(scheme: Scheme, rounds: Option<u32>) -> Result<Self, BadRounds> {
+    pub fn new(scheme: Scheme, rounds: Option<u32>) -> Result<Self, RoundsError> {
         let rounds = rounds.unwrap_or(scheme.default_rounds());
         if !scheme.rounds().contains(&rounds) {
-            return Err(BadRounds(scheme));
+            return Err(RoundsError(scheme));
         }
         Ok(Self { scheme, rounds })
     }

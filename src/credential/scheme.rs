@@ -63,16 +63,21 @@ impl fmt::Display for Scheme {
     }
 }
 
-impl FromStr for Scheme {
-    type Err = String;
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[error("the scheme must be one of {}", Scheme::ALL.map(Scheme::as_str).join(", "))]
+pub struct UnknownSchemeError;
 
-    fn from_str(name: &str) -> Result<Self, String> {
+impl FromStr for Scheme {
+    type Err = UnknownSchemeError;
+
+    fn from_str(name: &str) -> Result<Self, UnknownSchemeError> {
         match name {
             "sha" => Ok(Self::Sha512Crypt),
             "pbkdf2" => Ok(Self::Pbkdf2Sha512),
-            _ => Self::ALL.into_iter().find(|scheme| scheme.as_str() == name).ok_or_else(|| {
-                format!("the scheme must be one of {}", Self::ALL.map(Self::as_str).join(", "))
-            }),
+            _ => Self::ALL
+                .into_iter()
+                .find(|scheme| scheme.as_str() == name)
+                .ok_or(UnknownSchemeError),
         }
     }
 }

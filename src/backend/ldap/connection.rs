@@ -10,7 +10,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::{
     entry::{self, Entry, Query, Results},
-    fault::{Fault, code},
+    error::{DirectoryError, code},
     tls::Tls,
 };
 use crate::config::ldap::{Endpoint, ServiceAccount};
@@ -19,19 +19,24 @@ use crate::config::ldap::{Endpoint, ServiceAccount};
 const PAGE_SIZE: i32 = 250;
 pub const MOST_ENTRIES: usize = 10_000;
 
-pub enum Failure {
+#[derive(Debug, thiserror::Error)]
+pub enum ConnectionError {
     /// The connection is lost. A new one may work.
-    Broken(Fault),
-    Refused(Fault),
+    #[error(transparent)]
+    Broken(DirectoryError),
+    #[error(transparent)]
+    Refused(DirectoryError),
 }
 
-impl From<Failure> for Fault {
-    fn from((Failure::Broken(fault) | Failure::Refused(fault)): Failure) -> Self {
-        fault
+impl From<ConnectionError> for DirectoryError {
+    fn from(
+        (ConnectionError::Broken(error) | ConnectionError::Refused(error)): ConnectionError,
+    ) -> Self {
+        error
     }
 }
 
-impl From<LdapError> for Failure {
+impl From<LdapError> for ConnectionError {
     fn from(error: LdapError) -> Self {
         Self::Broken(match error {
             LdapError::Io { source } => {
@@ -41,7 +46,7 @@ impl From<LdapError> for Failure {
                             CertificateError::Other(other) => other.to_string(),
                             why => why.to_string(),
                         };
-                        Fault::new(
+                        DirectoryError::new(
                             "auth.ldap.ca_file",
                             format!("the server's certificate is not accepted: {why}"),
                         )
@@ -50,26 +55,26 @@ impl From<LdapError> for Failure {
                         AlertDescription::CertificateRequired
                         | AlertDescription::BadCertificate
                         | AlertDescription::UnknownCA,
-                    )) => Fault::new(
+                    )) => DirectoryError::new(
                         "auth.ldap.cert_file",
                         "the server needs a client certificate that it trusts",
                     ),
-                    _ => Fault::new("auth.ldap.url", source),
+                    _ => DirectoryError::new("auth.ldap.url", source),
                 }
             }
             LdapError::LdapResult { result } => {
-                Fault::refused("StartTLS", &result, "auth.ldap.start_tls")
+                DirectoryError::refused("StartTLS", &result, "auth.ldap.start_tls")
             }
             LdapError::OpSend { .. } | LdapError::ResultRecv { .. } | LdapError::EndOfStream => {
-                Fault::new("auth.ldap.url", "the connection ended before the answer came")
+                DirectoryError::new("auth.ldap.url", "the connection ended before the answer came")
             }
-            other => Fault::new("auth.ldap.url", other),
+            other => DirectoryError::new("auth.ldap.url", other),
         })
     }
 }
 
-pub fn malformed() -> Failure {
-    Failure::Broken(Fault::new("auth.ldap.url", "the answer is not valid LDAP"))
+pub fn malformed() -> ConnectionError {
+    ConnectionError::Broken(DirectoryError::new("auth.ldap.url", "the answer is not valid LDAP"))
 }
 
 /// Dropping it closes it, so an operation that is given up leaves no reply for the next one.
@@ -79,7 +84,7 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub async fn open(endpoint: &Endpoint, tls: &Tls) -> Result<Self, Failure> {
+    pub async fn open(endpoint: &Endpoint, tls: &Tls) -> Result<Self, ConnectionError> {
         let settings = LdapConnSettings::new()
             .set_starttls(endpoint.start_tls)
             .set_config(tls.config.clone())
@@ -88,19 +93,23 @@ impl Connection {
         Ok(Self { ldap, _driver: AbortOnDropHandle::new(tokio::spawn(driver.drive())) })
     }
 
-    pub async fn bind_service(&mut self, service: &ServiceAccount) -> Result<(), Failure> {
+    pub async fn bind_service(&mut self, service: &ServiceAccount) -> Result<(), ConnectionError> {
         let result = self.ldap.simple_bind(&service.dn, service.password.expose_secret()).await?;
         let setting = match result.rc {
             code::SUCCESS => return Ok(()),
             code::INVALID_CREDENTIALS => "auth.ldap.service_dn and auth.ldap.service_password",
             _ => "auth.ldap.service_dn",
         };
-        Err(Failure::Refused(Fault::refused("the service account's bind", &result, setting)))
+        Err(ConnectionError::Refused(DirectoryError::refused(
+            "the service account's bind",
+            &result,
+            setting,
+        )))
     }
 
     /// Directories refuse an account with many codes: FreeIPA's lock-out is 53, and Authentik's
     /// "no access" is 50. So only a code that is about the server lets another replica be tried.
-    pub async fn bind_user(&mut self, dn: &str, password: &str) -> Result<bool, Failure> {
+    pub async fn bind_user(&mut self, dn: &str, password: &str) -> Result<bool, ConnectionError> {
         let result = self.ldap.simple_bind(dn, password).await?;
         match result.rc {
             code::SUCCESS => Ok(true),
@@ -114,9 +123,11 @@ impl Connection {
             | code::CONFIDENTIALITY_REQUIRED
             | code::BUSY
             | code::UNAVAILABLE
-            | code::OTHER => {
-                Err(Failure::Refused(Fault::refused("a user's bind", &result, "auth.ldap.url")))
-            }
+            | code::OTHER => Err(ConnectionError::Refused(DirectoryError::refused(
+                "a user's bind",
+                &result,
+                "auth.ldap.url",
+            ))),
             _ => Ok(false),
         }
     }
@@ -127,11 +138,11 @@ impl Connection {
         dn: &str,
         attribute: &str,
         value: &str,
-    ) -> Result<bool, Failure> {
+    ) -> Result<bool, ConnectionError> {
         Ok(self.ldap.compare(dn, attribute, value).await?.0.rc == code::INSUFFICIENT_ACCESS)
     }
 
-    pub async fn search(&mut self, query: Query<'_>) -> Result<Results, Failure> {
+    pub async fn search(&mut self, query: Query<'_>) -> Result<Results, ConnectionError> {
         let mut results = Results::default();
         let mut cookie = Vec::new();
         loop {
@@ -150,7 +161,7 @@ impl Connection {
         &mut self,
         query: Query<'_>,
         results: &mut Results,
-    ) -> Result<Vec<u8>, Failure> {
+    ) -> Result<Vec<u8>, ConnectionError> {
         let attributes: Vec<String> = query.attributes.iter().map(|&name| name.into()).collect();
         let mut stream =
             self.ldap.streaming_search(query.base, query.scope, query.filter, attributes).await?;
@@ -163,7 +174,7 @@ impl Connection {
             if results.entries.len() + results.referrals.len() > MOST_ENTRIES {
                 let message =
                     format!("a search found more than the limit of {MOST_ENTRIES} entries");
-                return Err(Failure::Refused(Fault::new(query.setting, message)));
+                return Err(ConnectionError::Refused(DirectoryError::new(query.setting, message)));
             }
         }
         let result = stream.finish().await;
@@ -175,13 +186,19 @@ impl Connection {
             }
             code::NO_SUCH_OBJECT | code::INVALID_DN_SYNTAX => results.no_base = true,
             code::SIZE_LIMIT_EXCEEDED if !results.entries.is_empty() => results.cut_short = true,
-            _ => return Err(Failure::Refused(Fault::refused("a search", &result, query.setting))),
+            _ => {
+                return Err(ConnectionError::Refused(DirectoryError::refused(
+                    "a search",
+                    &result,
+                    query.setting,
+                )));
+            }
         }
         Ok(Vec::new())
     }
 }
 
-fn next_cookie(controls: &[Control]) -> Result<Vec<u8>, Failure> {
+fn next_cookie(controls: &[Control]) -> Result<Vec<u8>, ConnectionError> {
     match controls.iter().find(|control| matches!(control.0, Some(ControlType::PagedResults))) {
         Some(Control(_, raw)) => {
             raw.val.as_deref().and_then(entry::decode_cookie).ok_or_else(malformed)

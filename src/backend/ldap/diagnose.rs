@@ -4,7 +4,7 @@ use super::{
     Client, User,
     connection::Connection,
     entry::{ANY_ENTRY, Entry, Query},
-    fault::Fault,
+    error::DirectoryError,
     groups,
     pool::Server,
     servers::Follow,
@@ -23,10 +23,10 @@ pub struct Step {
 pub enum Finding {
     Passed(String),
     /// Logins work, but something is not as it should be.
-    Warning(Fault),
+    Warning(DirectoryError),
     /// The directory answered, and the answer is no.
-    Refused(Fault),
-    Failed(Fault),
+    Refused(DirectoryError),
+    Failed(DirectoryError),
 }
 
 struct Report<'a>(&'a mut dyn FnMut(Step));
@@ -40,8 +40,8 @@ impl Report<'_> {
         self.add(name, Finding::Passed(detail.into()));
     }
 
-    fn check<T>(&mut self, name: &'static str, outcome: Result<T, Fault>) -> Option<T> {
-        outcome.map_err(|fault| self.add(name, Finding::Failed(fault))).ok()
+    fn check<T>(&mut self, name: &'static str, outcome: Result<T, DirectoryError>) -> Option<T> {
+        outcome.map_err(|error| self.add(name, Finding::Failed(error))).ok()
     }
 }
 
@@ -70,7 +70,8 @@ impl Client {
             Some(true) => report.pass("login", "the password is right"),
             Some(false) => {
                 let why = format!("the password is wrong for {}, or it may not log in", user.dn);
-                report.add("login", Finding::Refused(Fault::new(self.user_setting(), why)));
+                report
+                    .add("login", Finding::Refused(DirectoryError::new(self.user_setting(), why)));
             }
             None => {}
         }
@@ -112,7 +113,11 @@ impl Client {
         Some(self.user_of(&entry, Identity { name, admin: admin.0, groups: names.into() }))
     }
 
-    async fn explain_admin(&self, user: &Entry, groups: &[Dn]) -> Result<(bool, String), Fault> {
+    async fn explain_admin(
+        &self,
+        user: &Entry,
+        groups: &[Dn],
+    ) -> Result<(bool, String), DirectoryError> {
         const GROUP: &str = "auth.ldap.admin_group_dn";
         if let Some(setting) = self.admin_by(user, groups).await? {
             return Ok((true, format!("yes, by {setting}")));
@@ -126,7 +131,7 @@ impl Client {
             let query = Query::at(group.as_str(), ANY_ENTRY, GROUP);
             if self.servers.search(query, Follow::AllThatWork).await?.entries.is_empty() {
                 let why = "the admin group does not exist, or the service account cannot see it";
-                return Err(Fault::new(GROUP, why));
+                return Err(DirectoryError::new(GROUP, why));
             }
             reasons.push(format!("not a member of {group}"));
         }
@@ -137,7 +142,7 @@ impl Client {
 async fn reach(server: &Server, report: &mut Report<'_>) -> Option<()> {
     let Server { endpoint, dialer, .. } = server;
     let opened = dialer.bounded(Connection::open(endpoint, &dialer.tls)).await;
-    let mut connection = report.check("connect", opened.map_err(|fault| fault.at(endpoint)))?;
+    let mut connection = report.check("connect", opened.map_err(|error| error.at(endpoint)))?;
     let protection = match (endpoint.uses_tls(), dialer.tls.verifies) {
         (false, _) => "without TLS",
         (true, false) => "with TLS, but the certificate is not checked",

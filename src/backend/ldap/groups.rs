@@ -8,7 +8,7 @@ use super::{
     Client,
     connection::MOST_ENTRIES,
     entry::{Entry, Query, RequiredBase},
-    fault::Fault,
+    error::DirectoryError,
     names::fold,
     servers::Follow,
 };
@@ -30,7 +30,11 @@ impl GroupSearch {
 }
 
 impl Client {
-    pub(super) async fn groups_of(&self, user: &Entry, name: &str) -> Result<Vec<Dn>, Fault> {
+    pub(super) async fn groups_of(
+        &self,
+        user: &Entry,
+        name: &str,
+    ) -> Result<Vec<Dn>, DirectoryError> {
         let Some(search) = &self.groups else { return Ok(Vec::new()) };
         // `memberUid` holds a `uid`, which need not be the login name. No group lists a DN there.
         let uid = user.values("uid").min_by_key(|uid| *uid != name).unwrap_or(&user.dn);
@@ -47,7 +51,7 @@ impl Client {
             level.retain(|group| seen.insert(group.to_string()));
             if seen.len() > MOST_ENTRIES {
                 let why = format!("the user is in more than the limit of {MOST_ENTRIES} groups");
-                return Err(Fault::new("auth.ldap.group_base_dn", why));
+                return Err(DirectoryError::new("auth.ldap.group_base_dn", why));
             }
             let mut above = Vec::new();
             if search.nested {
@@ -69,7 +73,7 @@ impl Client {
         members: &[&str],
         username: &str,
         uid: &str,
-    ) -> Result<Vec<Dn>, Fault> {
+    ) -> Result<Vec<Dn>, DirectoryError> {
         let terms: String =
             members.iter().map(|dn| search.filter.fill_for_groups(username, dn, uid)).collect();
         let filter = format!("(|{terms})");
@@ -79,7 +83,7 @@ impl Client {
         let results = self.servers.search(query, Follow::AllThatWork).await?;
         if results.cut_short {
             let why = "the user's groups pass the server's size limit for the service account";
-            return Err(Fault::new(base.setting, why));
+            return Err(DirectoryError::new(base.setting, why));
         }
         Ok(results.entries.iter().filter_map(|group| Dn::parse(&group.dn)).collect())
     }
@@ -89,7 +93,7 @@ impl Client {
         &self,
         user: &Entry,
         groups: &[Dn],
-    ) -> Result<Option<&'static str>, Fault> {
+    ) -> Result<Option<&'static str>, DirectoryError> {
         const GROUP: &str = "auth.ldap.admin_group_dn";
         let mut values = self.admins.field.iter().flat_map(|field| user.values(field));
         if values.any(|value| self.admins.values.iter().any(|wanted| is_same(value, wanted))) {

@@ -5,7 +5,7 @@
 use super::{
     Client,
     entry::{Entry, Query},
-    fault::Fault,
+    error::DirectoryError,
     pool::IsForbidden,
     status,
     users::unique_id,
@@ -15,9 +15,13 @@ use super::{
 const ACTIVE_DIRECTORY: [&str; 2] = ["userAccountControl", "accountExpires"];
 
 impl Client {
-    pub(super) async fn warnings_about(&self, entry: &Entry) -> Result<Vec<Fault>, Fault> {
+    pub(super) async fn warnings_about(
+        &self,
+        entry: &Entry,
+    ) -> Result<Vec<DirectoryError>, DirectoryError> {
         let mut warnings = Vec::new();
-        let mut warn = |message: String| warnings.push(Fault::new("auth.ldap.service_dn", message));
+        let mut warn =
+            |message: String| warnings.push(DirectoryError::new("auth.ldap.service_dn", message));
         if unique_id(entry).is_none() {
             warn("cannot read entryUUID or objectGUID, so a later entry with this DN would inherit the user's tokens".into());
         }
@@ -49,7 +53,7 @@ impl Client {
         &self,
         entry: &Entry,
         attributes: &[(&'a str, &str)],
-    ) -> Result<Vec<&'a str>, Fault> {
+    ) -> Result<Vec<&'a str>, DirectoryError> {
         let dn = entry.dn.as_str();
         // Some servers forbid every comparison, which says nothing about one attribute.
         let control = IsForbidden { dn, attribute: "objectClass", value: "top" };

@@ -3,7 +3,7 @@
 mod connection;
 mod diagnose;
 mod entry;
-mod fault;
+mod error;
 mod groups;
 mod hidden;
 mod names;
@@ -17,8 +17,9 @@ use std::{collections::BTreeSet, sync::Arc};
 
 pub use self::{
     diagnose::{Finding, Step},
-    fault::Fault,
+    error::DirectoryError,
     names::fold,
+    tls::TlsSetupError,
     users::User,
 };
 use self::{
@@ -49,8 +50,8 @@ pub struct Client {
 }
 
 impl Client {
-    /// Contacts nothing. An error is about the settings.
-    pub fn new(settings: LdapSettings, health: Arc<BackendHealth>) -> Result<Self, String> {
+    /// Contacts nothing.
+    pub fn new(settings: LdapSettings, health: Arc<BackendHealth>) -> Result<Self, TlsSetupError> {
         let (dn, setting) = match &settings.users {
             UserSearch::Filter { base, .. } => (base.clone(), "auth.ldap.base_dn"),
             UserSearch::Dn(format) => (format.fixed_suffix(), "auth.ldap.user_dn_format"),
@@ -76,7 +77,7 @@ impl Client {
     ///
     /// Groups and admin status come only with the directory's own spelling of the name: anyone
     /// can make up other spellings, so those must stay cheap to find and to keep.
-    pub async fn user(&self, username: &str) -> Result<Option<User>, Fault> {
+    pub async fn user(&self, username: &str) -> Result<Option<User>, DirectoryError> {
         if let Some(service) = self.service_user_named(username) {
             return Ok(Some(service.clone()));
         }
@@ -91,7 +92,7 @@ impl Client {
     }
 
     /// Binds as the user, on a connection that never searches.
-    pub async fn verify(&self, user: &User, password: &str) -> Result<bool, Fault> {
+    pub async fn verify(&self, user: &User, password: &str) -> Result<bool, DirectoryError> {
         if !can_be_a_password(password) {
             return Ok(false);
         }
@@ -99,7 +100,7 @@ impl Client {
     }
 
     /// Checks that a server answers, and goes back to the preferred one if it can.
-    pub async fn probe(&self) -> Result<(), Fault> {
+    pub async fn probe(&self) -> Result<(), DirectoryError> {
         let root = Query::at("", ANY_ENTRY, "auth.ldap.url");
         let query = match &self.users {
             UserSearch::Filter { base, .. } => {

@@ -10,9 +10,9 @@ use futures_util::FutureExt;
 use tokio::{sync::Semaphore, time::Instant};
 
 use super::{
-    connection::{Connection, Failure, malformed},
+    connection::{Connection, ConnectionError, malformed},
     entry::{ANY_ENTRY, Query, RequiredBase, Results},
-    fault::Fault,
+    error::DirectoryError,
     tls::Tls,
 };
 use crate::config::ldap::{Endpoint, ServiceAccount};
@@ -30,14 +30,14 @@ pub trait Operation: Copy + Send + Sync {
     fn run(
         self,
         connection: &mut Connection,
-    ) -> impl Future<Output = Result<Self::Output, Failure>> + Send;
+    ) -> impl Future<Output = Result<Self::Output, ConnectionError>> + Send;
 }
 
 impl Operation for Query<'_> {
     type Output = Results;
     const BINDS: bool = false;
 
-    async fn run(self, connection: &mut Connection) -> Result<Results, Failure> {
+    async fn run(self, connection: &mut Connection) -> Result<Results, ConnectionError> {
         connection.search(self).await
     }
 }
@@ -50,9 +50,9 @@ impl Operation for Locate<'_> {
     type Output = Results;
     const BINDS: bool = false;
 
-    async fn run(self, connection: &mut Connection) -> Result<Results, Failure> {
+    async fn run(self, connection: &mut Connection) -> Result<Results, ConnectionError> {
         match connection.search(Query::at(self.0, ANY_ENTRY, "auth.ldap.url")).await {
-            Err(Failure::Refused(_)) => Ok(Results::default()),
+            Err(ConnectionError::Refused(_)) => Ok(Results::default()),
             outcome => outcome,
         }
     }
@@ -71,7 +71,7 @@ impl Operation for IsForbidden<'_> {
     type Output = bool;
     const BINDS: bool = false;
 
-    async fn run(self, connection: &mut Connection) -> Result<bool, Failure> {
+    async fn run(self, connection: &mut Connection) -> Result<bool, ConnectionError> {
         connection.is_forbidden(self.dn, self.attribute, self.value).await
     }
 }
@@ -86,7 +86,7 @@ impl Operation for Bind<'_> {
     type Output = bool;
     const BINDS: bool = true;
 
-    async fn run(self, connection: &mut Connection) -> Result<bool, Failure> {
+    async fn run(self, connection: &mut Connection) -> Result<bool, ConnectionError> {
         connection.bind_user(self.dn, self.password).await
     }
 }
@@ -102,11 +102,11 @@ impl Dialer {
     /// Ends `work` at the timeout, or if ldap3 panics, as it does on some malformed replies.
     pub async fn bounded<T>(
         &self,
-        work: impl Future<Output = Result<T, Failure>>,
-    ) -> Result<T, Fault> {
+        work: impl Future<Output = Result<T, ConnectionError>>,
+    ) -> Result<T, DirectoryError> {
         match tokio::time::timeout(self.timeout, AssertUnwindSafe(work).catch_unwind()).await {
             Ok(outcome) => Ok(outcome.unwrap_or_else(|_| Err(malformed()))?),
-            Err(_) => Err(Fault::new(
+            Err(_) => Err(DirectoryError::new(
                 "auth.ldap.url and auth.ldap.timeout",
                 format!("no answer within {}", humantime::format_duration(self.timeout)),
             )),
@@ -146,7 +146,7 @@ impl Pool {
         &self,
         mut connection: Connection,
         operation: O,
-    ) -> Result<O::Output, Failure> {
+    ) -> Result<O::Output, ConnectionError> {
         let output = operation.run(&mut connection).await?;
         lock(&self.idle).push((Instant::now(), connection));
         Ok(output)
@@ -167,7 +167,7 @@ impl Server {
     }
 
     /// The timeout covers waiting for a connection, opening it, and the operation.
-    pub async fn run<O: Operation>(&self, operation: O) -> Result<O::Output, Fault> {
+    pub async fn run<O: Operation>(&self, operation: O) -> Result<O::Output, DirectoryError> {
         let outcome = self.dialer.bounded(self.run_pooled(operation)).await;
         *lock(&self.failed_at) = outcome.is_err().then(Instant::now);
         if outcome.is_err() {
@@ -175,7 +175,7 @@ impl Server {
             lock(&self.searches.idle).clear();
             lock(&self.binds.idle).clear();
         }
-        outcome.map_err(|fault| fault.at(&self.endpoint))
+        outcome.map_err(|error| error.at(&self.endpoint))
     }
 
     /// Whether the last call failed, and did so within `span`.
@@ -191,20 +191,20 @@ impl Server {
         lock(&self.missing_base).take_if(|missing| missing == base);
     }
 
-    pub fn note_missing(&self, base: &RequiredBase) -> Fault {
+    pub fn note_missing(&self, base: &RequiredBase) -> DirectoryError {
         *lock(&self.missing_base) = Some(base.clone());
         let why = format!("{} does not exist there, or the service account cannot see it", base.dn);
-        Fault::new(base.setting, why).at(&self.endpoint)
+        DirectoryError::new(base.setting, why).at(&self.endpoint)
     }
 
-    async fn run_pooled<O: Operation>(&self, operation: O) -> Result<O::Output, Failure> {
+    async fn run_pooled<O: Operation>(&self, operation: O) -> Result<O::Output, ConnectionError> {
         let pool = if O::BINDS { &self.binds } else { &self.searches };
         // The semaphore is never closed, so this holds a permit.
         let _permit = pool.permits.acquire().await;
         if let Some(connection) = pool.take() {
             match pool.run_on(connection, operation).await {
                 // The server may have closed it while it was idle.
-                Err(Failure::Broken(_)) => {}
+                Err(ConnectionError::Broken(_)) => {}
                 outcome => return outcome,
             }
         }

@@ -15,9 +15,9 @@ use url::Url;
 
 use super::{
     entry::{Query, RequiredBase, Results},
-    fault::Fault,
+    error::DirectoryError,
     pool::{Bind, Dialer, Locate, Operation, Server},
-    tls::Tls,
+    tls::{Tls, TlsSetupError},
 };
 use crate::{
     backend::BackendHealth,
@@ -53,11 +53,11 @@ impl Servers {
         transport: Transport,
         service: Option<ServiceAccount>,
         health: Arc<BackendHealth>,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, TlsSetupError> {
         let Transport { urls, referral_urls, ignore_referrals, tls, timeout } = transport;
         let replicas = urls.len();
         let endpoints = [urls, referral_urls].concat();
-        let tls = Tls::new(tls).map_err(|error| error.to_string())?;
+        let tls = Tls::new(tls)?;
         let dialer = Arc::new(Dialer { tls, service, timeout });
         let all = endpoints.into_iter().map(|url| Server::new(url, dialer.clone())).collect();
         Ok(Self { all, replicas, current: AtomicUsize::new(0), ignore_referrals, health })
@@ -68,7 +68,7 @@ impl Servers {
     }
 
     /// A server that has lost a base passes only when it has that base again.
-    pub async fn probe(&self, query: Query<'_>) -> Result<(), Fault> {
+    pub async fn probe(&self, query: Query<'_>) -> Result<(), DirectoryError> {
         self.on_replica(0, |server| async move {
             self.search_on(server, query).await?;
             match server.missing_base() {
@@ -85,7 +85,7 @@ impl Servers {
         home: Option<usize>,
         bind: Bind<'_>,
         base: Option<&RequiredBase>,
-    ) -> Result<bool, Fault> {
+    ) -> Result<bool, DirectoryError> {
         if let Some(server) = home.and_then(|home| self.all.get(home)) {
             return server.run(bind).await;
         }
@@ -108,7 +108,7 @@ impl Servers {
         &self,
         home: Option<usize>,
         operation: O,
-    ) -> Result<O::Output, Fault> {
+    ) -> Result<O::Output, DirectoryError> {
         match home.and_then(|home| self.all.get(home)) {
             Some(server) => server.run(operation).await,
             None => {
@@ -118,11 +118,15 @@ impl Servers {
     }
 
     /// The referrals left in the results are those that were not followed.
-    pub async fn search(&self, query: Query<'_>, follow: Follow) -> Result<Results, Fault> {
+    pub async fn search(
+        &self,
+        query: Query<'_>,
+        follow: Follow,
+    ) -> Result<Results, DirectoryError> {
         let first = self.current.load(Relaxed);
         let mut results = self.on_replica(first, |server| self.search_on(server, query)).await?;
         let mut pending = std::mem::take(&mut results.referrals);
-        let (mut visited, mut failure) = (HashSet::new(), None);
+        let (mut visited, mut last_error) = (HashSet::new(), None);
         while let Some(urls) = pending.pop() {
             let wanted = follow == Follow::AllThatWork || results.entries.is_empty();
             let target = self.target(&urls, query.base).filter(|_| wanted);
@@ -142,21 +146,25 @@ impl Servers {
                     results.cut_short |= more.cut_short;
                     pending.append(&mut more.referrals);
                 }
-                Err(fault) => {
-                    tracing::warn!(error = %fault, "cannot follow an LDAP referral");
-                    failure = Some(fault);
+                Err(error) => {
+                    tracing::warn!(error = %error, "cannot follow an LDAP referral");
+                    last_error = Some(error);
                 }
             }
         }
-        match failure {
-            Some(fault) if follow == Follow::UntilFound && results.entries.is_empty() => Err(fault),
+        match last_error {
+            Some(error) if follow == Follow::UntilFound && results.entries.is_empty() => Err(error),
             _ => Ok(results),
         }
     }
 
     /// Some directories, such as Google's, also answer "no such object" when nothing matches. So
     /// the base is looked up by itself before the server is blamed.
-    async fn search_on(&self, server: &Server, query: Query<'_>) -> Result<Results, Fault> {
+    async fn search_on(
+        &self,
+        server: &Server,
+        query: Query<'_>,
+    ) -> Result<Results, DirectoryError> {
         let results = server.run(query).await?;
         match query.required {
             Some(base) if self.lacks_base(&results) => self.require_base(server, base).await?,
@@ -166,19 +174,27 @@ impl Servers {
         Ok(results)
     }
 
-    async fn search_referred(&self, server: &Server, query: Query<'_>) -> Result<Results, Fault> {
+    async fn search_referred(
+        &self,
+        server: &Server,
+        query: Query<'_>,
+    ) -> Result<Results, DirectoryError> {
         let results = server.run(query).await?;
         if results.no_base
             && query.scope == Scope::Subtree
             && !self.has_entry(server, query.base).await?
         {
             let why = format!("{:?}, to which a referral leads, does not exist there", query.base);
-            return Err(Fault::new("auth.ldap.referral_urls", why).at(&server.endpoint));
+            return Err(DirectoryError::new("auth.ldap.referral_urls", why).at(&server.endpoint));
         }
         Ok(results)
     }
 
-    pub async fn require_base(&self, server: &Server, base: &RequiredBase) -> Result<(), Fault> {
+    pub async fn require_base(
+        &self,
+        server: &Server,
+        base: &RequiredBase,
+    ) -> Result<(), DirectoryError> {
         if !self.has_entry(server, &base.dn).await? {
             return Err(server.note_missing(base));
         }
@@ -186,7 +202,7 @@ impl Servers {
         Ok(())
     }
 
-    async fn has_entry(&self, server: &Server, dn: &str) -> Result<bool, Fault> {
+    async fn has_entry(&self, server: &Server, dn: &str) -> Result<bool, DirectoryError> {
         Ok(!self.lacks_base(&server.run(Locate(dn)).await?))
     }
 
@@ -212,33 +228,36 @@ impl Servers {
         &'a self,
         first: usize,
         operation: impl Fn(&'a Server) -> F,
-    ) -> Result<T, Fault>
+    ) -> Result<T, DirectoryError>
     where
-        F: Future<Output = Result<T, Fault>>,
+        F: Future<Output = Result<T, DirectoryError>>,
     {
-        let mut faults = Vec::new();
+        let mut errors = Vec::new();
         for index in (first..self.replicas).chain(0..first) {
             let Some(server) = self.all.get(index) else { continue };
             match operation(server).await {
                 Ok(output) => {
                     if self.current.swap(index, Relaxed) != index {
-                        let passed_over = join(&faults).message;
+                        let passed_over = join(&errors).message;
                         let server = &server.endpoint;
                         tracing::warn!(%server, passed_over, "now using another LDAP server");
                     }
                     let _ = self.health.observe(Ok(()));
                     return Ok(output);
                 }
-                Err(fault) => faults.push(fault),
+                Err(error) => errors.push(error),
             }
         }
-        let fault = join(&faults);
-        let _ = self.health.observe::<()>(Err(fault.clone().into()));
-        Err(fault)
+        let error = join(&errors);
+        let _ = self.health.observe::<()>(Err(error.clone().into()));
+        Err(error)
     }
 }
 
-fn join(faults: &[Fault]) -> Fault {
-    let messages: Vec<_> = faults.iter().map(|fault| fault.message.as_str()).collect();
-    Fault::new(faults.last().map_or("auth.ldap.url", |fault| fault.setting), messages.join("; "))
+fn join(errors: &[DirectoryError]) -> DirectoryError {
+    let messages: Vec<_> = errors.iter().map(|error| error.message.as_str()).collect();
+    DirectoryError::new(
+        errors.last().map_or("auth.ldap.url", |error| error.setting),
+        messages.join("; "),
+    )
 }

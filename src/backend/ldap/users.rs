@@ -7,7 +7,7 @@ use ldap3::Scope;
 use super::{
     Client,
     entry::{ANY_ENTRY, Entry, Query, Results},
-    fault::Fault,
+    error::DirectoryError,
     names::{self, fold},
     servers::Follow,
     status::{self, disabled_by, expiry, is_past},
@@ -50,12 +50,12 @@ impl User {
 pub(super) enum Search {
     Found(Entry, Name),
     /// Says why, for `pkgauth ldap test`.
-    Nobody(Fault),
+    Nobody(DirectoryError),
 }
 
 impl Client {
-    pub(super) async fn search_user(&self, username: &str) -> Result<Search, Fault> {
-        let nobody = |setting, why: &str| Ok(Search::Nobody(Fault::new(setting, why)));
+    pub(super) async fn search_user(&self, username: &str) -> Result<Search, DirectoryError> {
+        let nobody = |setting, why: &str| Ok(Search::Nobody(DirectoryError::new(setting, why)));
         if fold(username).is_empty() || username.contains(char::is_control) {
             return nobody(self.user_setting(), "the name is empty or has a control character");
         }
@@ -67,7 +67,7 @@ impl Client {
             let entries: Vec<_> = results.entries.iter().take(5).map(|entry| &entry.dn).collect();
             tracing::warn!(?entries, "more than one LDAP entry matches a username");
             if !self.ignore_multiple_results {
-                return Err(Fault::new(
+                return Err(DirectoryError::new(
                     self.user_setting(),
                     "more than one entry matches the name",
                 ));
@@ -79,7 +79,10 @@ impl Client {
         let Some(entry) = entry else { return Ok(Search::Nobody(why_absent)) };
         if let Some(attribute) = entry.partial_attribute() {
             let why = format!("the user has too many values of {attribute:?} to read at once");
-            return Err(Fault::new("auth.ldap.group_field and auth.ldap.admin_field", why));
+            return Err(DirectoryError::new(
+                "auth.ldap.group_field and auth.ldap.admin_field",
+                why,
+            ));
         }
         if let Some(attribute) = disabled_by(&entry) {
             let why = format!("{} is disabled or has expired", entry.dn);
@@ -112,7 +115,7 @@ impl Client {
         }
     }
 
-    async fn query_user(&self, username: &str) -> Result<Results, Fault> {
+    async fn query_user(&self, username: &str) -> Result<Results, DirectoryError> {
         let mut attributes = vec!["entryUUID", "objectGUID"];
         attributes.extend(status::ATTRIBUTES.map(|(name, _)| name));
         attributes.extend(self.name_terms().iter().map(|term| term.attribute.as_str()));
@@ -133,7 +136,7 @@ impl Client {
         self.servers.search(query, Follow::UntilFound).await
     }
 
-    fn why_absent(&self, results: &Results) -> Fault {
+    fn why_absent(&self, results: &Results) -> DirectoryError {
         let referrals: Vec<_> = results.referrals.iter().flatten().take(5).collect();
         let why = match referrals.is_empty() {
             true => "no entry matches".to_owned(),
@@ -142,7 +145,7 @@ impl Client {
                  {referrals:?}"
             ),
         };
-        Fault::new(self.user_setting(), why)
+        DirectoryError::new(self.user_setting(), why)
     }
 
     fn name_terms(&self) -> &[NameTerm] {

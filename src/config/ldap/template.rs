@@ -13,6 +13,17 @@ use crate::config::{ConfigError, Entry};
 /// Stands for the username while a template is examined. It is private-use, and never escaped.
 const MARKER: &str = "\u{F8FF}";
 
+/// Completes a sentence that begins with the setting's name.
+#[derive(Debug, Clone, Copy, thiserror::Error)]
+pub enum TemplateError {
+    #[error("must be an LDAP filter, such as (&(objectClass=person)(uid={{username}}))")]
+    NotAFilter,
+    #[error("must hold {{username}}, and nothing else in braces")]
+    UserField,
+    #[error("must hold {{dn}}, {{uid}} or {{username}}, and nothing else in braces")]
+    GroupFields,
+}
+
 enum Part {
     Text(char),
     Username,
@@ -79,7 +90,7 @@ impl Template {
         Ok(template)
     }
 
-    pub(super) fn group_filter(text: &str) -> Result<Self, &'static str> {
+    pub(super) fn group_filter(text: &str) -> Result<Self, TemplateError> {
         Self::filter(text, true)
     }
 
@@ -112,7 +123,7 @@ impl Template {
         &self.name_terms
     }
 
-    fn filter(text: &str, takes_dn: bool) -> Result<Self, &'static str> {
+    fn filter(text: &str, takes_dn: bool) -> Result<Self, TemplateError> {
         let text = with_hex_escapes(text);
         // OpenLDAP's client library, and so PyPICloud, allows space between terms and a bare term.
         let pieces = text.trim().split_inclusive(['(', ')']).map(|piece| {
@@ -127,9 +138,7 @@ impl Template {
         let template = Self::parse(&text, takes_dn, |text| ldap_escape(text))?;
         match parse_filter(template.fill_for_groups(MARKER, MARKER, MARKER)) {
             Ok(_) => Ok(template),
-            Err(()) => {
-                Err("must be an LDAP filter, such as (&(objectClass=person)(uid={username}))")
-            }
+            Err(()) => Err(TemplateError::NotAFilter),
         }
     }
 
@@ -138,10 +147,10 @@ impl Template {
         mut text: &str,
         takes_dn: bool,
         escape: fn(&str) -> Cow<'_, str>,
-    ) -> Result<Self, &'static str> {
+    ) -> Result<Self, TemplateError> {
         let needs_a_field = match takes_dn {
-            true => "must hold {dn}, {uid} or {username}, and nothing else in braces",
-            false => "must hold {username}, and nothing else in braces",
+            true => TemplateError::GroupFields,
+            false => TemplateError::UserField,
         };
         let mut parts = Vec::new();
         while let Some(first) = text.chars().next() {

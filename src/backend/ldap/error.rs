@@ -30,13 +30,14 @@ pub(super) mod code {
 
 const SERVER_TEXT_BYTES: usize = 200;
 
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Fault {
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{message} (see {setting})")]
+pub struct DirectoryError {
     pub message: String,
     pub setting: &'static str,
 }
 
-impl Fault {
+impl DirectoryError {
     pub(super) fn new(setting: &'static str, message: impl fmt::Display) -> Self {
         Self { message: message.to_string(), setting }
     }
@@ -67,14 +68,8 @@ impl Fault {
     }
 }
 
-impl fmt::Display for Fault {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} (see {})", self.message, self.setting)
-    }
-}
-
-impl From<Fault> for BackendError {
-    fn from(fault: Fault) -> Self {
-        Self::Unavailable(format!("LDAP: {fault}"))
+impl From<DirectoryError> for BackendError {
+    fn from(error: DirectoryError) -> Self {
+        Self::Unavailable(format!("LDAP: {error}"))
     }
 }
