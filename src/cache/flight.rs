@@ -1,14 +1,14 @@
-//! Makes identical work, asked for at the same time, happen once.
+//! Request coalescing: identical work that is asked for at the same time is done once.
 
 use std::{convert::Infallible, hash::Hash, marker::PhantomData, sync::Arc};
 
-pub struct Flights<K, T> {
+pub struct Coalescer<K, T> {
     /// Always empty: only moka's table of computations in progress is used.
     cache: moka::future::Cache<K, Infallible>,
     outcome: PhantomData<fn() -> T>,
 }
 
-impl<K, T> Flights<K, T>
+impl<K, T> Coalescer<K, T>
 where
     K: Eq + Hash + Send + Sync + 'static,
     T: Clone + Send + Sync + 'static,
@@ -19,7 +19,7 @@ where
 
     /// Runs `work`, or waits for whoever is running it for this key. If they are cancelled, a
     /// waiter takes over.
-    pub async fn share(&self, key: K, work: impl Future<Output = T>) -> T {
+    pub async fn run(&self, key: K, work: impl Future<Output = T>) -> T {
         // moka hands an error to every waiter and stores nothing, so the outcome travels as one.
         let Err(outcome) = self.cache.try_get_with(key, async { Err(work.await) }).await;
         Arc::unwrap_or_clone(outcome)

@@ -21,7 +21,7 @@ use crate::{
 };
 
 const CAPACITY: u64 = 50_000;
-/// A new colleague tries again at once.
+/// Short, because a user who was just created will try again at once.
 const UNKNOWN_USER_TIME: Duration = Duration::from_secs(5);
 const PROBE_WHILE_UP: Duration = Duration::from_secs(5);
 const PROBE_WHILE_DOWN: Duration = Duration::from_secs(2);
@@ -56,36 +56,41 @@ async fn keep_probing(directory: Weak<CachedLdap>) {
 
 struct CachedLdap {
     client: Arc<Client>,
-    users: Lookup<Arc<Fetched>>,
+    users: Lookup<Arc<CachedUser>>,
     serial: AtomicU64,
     logins: Arc<Logins>,
     password_time: Duration,
 }
 
-struct Fetched {
+struct CachedUser {
     user: User,
     /// A password is remembered for one serial number, so it is forgotten with the entry.
     serial: u64,
 }
 
 impl CachedLdap {
-    async fn spelled(&self, username: &str) -> Result<Option<Arc<Fetched>>, BackendError> {
+    async fn entry_as_typed(
+        &self,
+        username: &str,
+    ) -> Result<Option<Arc<CachedUser>>, BackendError> {
         let fetch = || async {
             let user = self.client.user(username).await?;
-            Ok(user
-                .map(|user| Arc::new(Fetched { user, serial: self.serial.fetch_add(1, Relaxed) })))
+            Ok(user.map(|user| {
+                Arc::new(CachedUser { user, serial: self.serial.fetch_add(1, Relaxed) })
+            }))
         };
         self.users.get(username, fetch).await
     }
 
-    /// All spellings share the entry of the directory's own, and so one remembered password.
-    async fn entry(&self, username: &str) -> Result<Option<Arc<Fetched>>, BackendError> {
-        let Some(typed) = self.spelled(username).await? else { return Ok(None) };
+    /// Every spelling of a name leads to the entry cached under the directory's own spelling, so
+    /// they share one remembered password.
+    async fn entry(&self, username: &str) -> Result<Option<Arc<CachedUser>>, BackendError> {
+        let Some(typed) = self.entry_as_typed(username).await? else { return Ok(None) };
         let name = &typed.user.account.identity.name;
         let entry = match **name == *username {
             true => Some(typed),
             // The name must lead back to the same entry, or this one would take another's grants.
-            false => self.spelled(name).await?.filter(|own| own.user.dn == typed.user.dn),
+            false => self.entry_as_typed(name).await?.filter(|own| own.user.dn == typed.user.dn),
         };
         Ok(entry.filter(|entry| !entry.user.has_expired()))
     }
@@ -102,7 +107,7 @@ impl Directory for CachedLdap {
             return Ok(None);
         }
         let Some(entry) = self.entry(username).await? else { return Ok(None) };
-        let Fetched { user, serial } = &*entry;
+        let CachedUser { user, serial } = &*entry;
         let username = &user.account.identity.name;
         let validity = Validity::LockingDirectory {
             ttl: self.password_time,

@@ -10,21 +10,17 @@ use tokio::{sync::watch, time::Instant};
 
 use super::{
     Cache, bounded,
-    flight::Flights,
-    throttle::{Guess, Throttle},
+    flight::Coalescer,
+    throttle::{Guess, LoginRateLimiter},
+    validity::{CheckedAt, Rejection, Validity},
 };
 use crate::{backend::BackendError, telemetry::CacheMetrics};
 
 const ACCEPTED: u64 = 50_000;
 /// Kept apart, so that a flood of wrong passwords evicts no right one.
 const REJECTED: u64 = 10_000;
-/// A directory's password can change unseen, and its owner will try the new one at once.
-const DIRECTORY_REJECTION: Duration = Duration::from_secs(2);
-/// Each further rejection multiplies the pause by this, to stay under a lock-out threshold.
-const PAUSE_GROWTH: u32 = 4;
-const LONGEST_PAUSE: Duration = Duration::from_secs(15 * 60);
 /// A verification outlives its callers, so the limits on calls do not bound these.
-const MOST_RUNNING: usize = 8_192;
+const MAX_RUNNING: usize = 8_192;
 
 /// A keyed hash of the login. The password itself is never kept.
 type Key = [u8; 32];
@@ -37,75 +33,10 @@ pub struct Attempt<'a> {
     pub validity: Validity<'a>,
 }
 
-/// How long an answer holds.
-#[derive(Clone, Copy)]
-pub enum Validity<'a> {
-    /// For as long as this is the stored hash.
-    WhileStored(&'a str),
-    /// For `ttl`, and while the caller passes the same `generation`.
-    Directory { ttl: Duration, generation: u64 },
-    /// The same, for a directory that locks accounts: a password that it rejects again and again
-    /// is tried less and less often, until [`Logins::forget_rejections`] is called for `account`.
-    LockingDirectory { ttl: Duration, generation: u64, account: u64 },
-}
-
-#[derive(Clone, Copy)]
-struct Stamp {
-    asked: Instant,
-    generation: u64,
-}
-
-#[derive(Clone, Copy)]
-struct Rejection {
-    stamp: Stamp,
-    /// How many times this password was rejected before, since it was last accepted.
-    repeats: u32,
-    account: Option<u64>,
-}
-
-impl Validity<'_> {
-    fn generation(self) -> u64 {
-        match self {
-            Self::WhileStored(_) => 0,
-            Self::Directory { generation, .. } | Self::LockingDirectory { generation, .. } => {
-                generation
-            }
-        }
-    }
-
-    fn covers(self, stamp: Stamp, at_most: Duration) -> bool {
-        match self {
-            Self::WhileStored(_) => true,
-            Self::Directory { ttl, generation }
-            | Self::LockingDirectory { ttl, generation, .. } => {
-                stamp.generation == generation && stamp.asked.elapsed() < ttl.min(at_most)
-            }
-        }
-    }
-
-    fn still_rejects(self, Rejection { stamp, repeats, .. }: Rejection) -> bool {
-        match self {
-            Self::LockingDirectory { ttl, .. } if repeats > 0 && !ttl.is_zero() => {
-                let pause =
-                    DIRECTORY_REJECTION.saturating_mul(PAUSE_GROWTH.saturating_pow(repeats));
-                stamp.asked.elapsed() < pause.min(LONGEST_PAUSE)
-            }
-            _ => self.covers(stamp, DIRECTORY_REJECTION),
-        }
-    }
-
-    fn account(self) -> Option<u64> {
-        match self {
-            Self::LockingDirectory { account, .. } => Some(account),
-            _ => None,
-        }
-    }
-}
-
 /// A password that the rate limit has let through, and whose answer is to be recorded.
 struct Verification {
     key: Key,
-    stamp: Stamp,
+    checked: CheckedAt,
     account: Option<u64>,
     guess: Option<Guess>,
 }
@@ -123,11 +54,11 @@ impl Drop for RunningGuard {
 
 pub struct Logins {
     secret: [u8; 32],
-    accepted: Cache<Key, Stamp>,
+    accepted: Cache<Key, CheckedAt>,
     rejected: Cache<Key, Rejection>,
-    flights: Flights<(Key, u64), Answer>,
+    coalescer: Coalescer<(Key, u64), Answer>,
     running: Mutex<Running>,
-    throttle: Throttle,
+    rate_limiter: LoginRateLimiter,
     metrics: CacheMetrics,
 }
 
@@ -137,9 +68,9 @@ impl Logins {
             secret: rand::random(),
             accepted: bounded(ACCEPTED),
             rejected: bounded(REJECTED),
-            flights: Flights::new(),
+            coalescer: Coalescer::new(),
             running: Mutex::default(),
-            throttle: Throttle::new(),
+            rate_limiter: LoginRateLimiter::new(),
             metrics: CacheMetrics::new("passwords"),
         }
     }
@@ -169,13 +100,13 @@ impl Logins {
         F: Future<Output = Answer> + Send + 'static,
     {
         let run = |verification: Verification| async move {
-            let id = (verification.key, verification.stamp.generation);
+            let id = (verification.key, verification.checked.generation);
             let (sender, receiver) = watch::channel(None);
             {
                 let mut running = self.running();
-                if running.len() >= MOST_RUNNING {
+                if running.len() >= MAX_RUNNING {
                     return Err(BackendError::Busy(format!(
-                        "too many passwords are being checked (the limit is {MOST_RUNNING}); try again"
+                        "too many passwords are being checked (the limit is {MAX_RUNNING}); try again"
                     )));
                 }
                 running.insert(id, receiver.clone());
@@ -205,9 +136,9 @@ impl Logins {
         if let Some(answer) = remembered {
             return Ok(answer);
         }
-        let flight = (key, attempt.validity.generation());
+        let id = (key, attempt.validity.generation());
         let slow_path = || async {
-            let answer = self.flights.share(flight, self.ask(key, &attempt, run)).await;
+            let answer = self.coalescer.run(id, self.ask(key, &attempt, run)).await;
             if let Err(BackendError::Busy(_)) = answer {
                 self.hold_refusal().await;
             }
@@ -228,7 +159,7 @@ impl Logins {
 
     /// Waits before a caller is told that the daemon is too busy with passwords.
     pub async fn hold_refusal(&self) {
-        self.throttle.hold_refusal().await;
+        self.rate_limiter.hold_refusal().await;
     }
 
     /// A number that stands for a name, and that nobody outside can predict.
@@ -252,7 +183,7 @@ impl Logins {
     }
 
     fn remembered(&self, key: &Key, validity: Validity<'_>) -> Option<bool> {
-        if self.accepted.get(key).is_some_and(|stamp| validity.covers(stamp, Duration::MAX)) {
+        if self.accepted.get(key).is_some_and(|checked| validity.covers(checked, Duration::MAX)) {
             return Some(true);
         }
         self.rejected
@@ -289,23 +220,23 @@ impl Logins {
         } else {
             // A directory ignores case and spaces, so other spellings must not buy more guesses.
             let user = attempt.username.trim().to_lowercase();
-            Some(self.throttle.admit(self.fingerprint(&user)).await?)
+            Some(self.rate_limiter.admit(self.fingerprint(&user)).await?)
         };
-        let stamp = Stamp { asked: Instant::now(), generation };
-        run(Verification { key, stamp, account: attempt.validity.account(), guess }).await
+        let checked = CheckedAt { asked: Instant::now(), generation };
+        run(Verification { key, checked, account: attempt.validity.account(), guess }).await
     }
 
     fn record(&self, verification: Verification, answer: Answer) -> Answer {
-        let Verification { key, stamp, account, guess } = verification;
+        let Verification { key, checked, account, guess } = verification;
         match answer {
             Ok(true) => {
-                self.accepted.insert(key, stamp);
+                self.accepted.insert(key, checked);
                 self.rejected.invalidate(&key);
             }
             Ok(false) => {
                 let earlier = self.rejected.get(&key);
                 let repeats = earlier.map_or(0, |earlier| earlier.repeats.saturating_add(1));
-                self.rejected.insert(key, Rejection { stamp, repeats, account });
+                self.rejected.insert(key, Rejection { checked, repeats, account });
                 self.accepted.invalidate(&key);
             }
             Err(_) => {}

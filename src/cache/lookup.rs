@@ -7,7 +7,7 @@ use std::{
 
 use tokio::time::Instant;
 
-use super::{Cache, bounded, flight::Flights};
+use super::{Cache, bounded, flight::Coalescer};
 use crate::{backend::BackendError, telemetry::CacheMetrics};
 
 /// Zero turns caching off, and `Duration::MAX` keeps an answer until it is invalidated.
@@ -27,7 +27,7 @@ pub struct Lookup<V> {
     lifetimes: Lifetimes,
     /// Counts invalidations. An answer that was asked for before the last one is not stored.
     epoch: Mutex<u64>,
-    flights: Flights<(u64, Arc<str>), Answer<V>>,
+    coalescer: Coalescer<(u64, Arc<str>), Answer<V>>,
     metrics: CacheMetrics,
 }
 
@@ -39,7 +39,7 @@ impl<V: Clone + Send + Sync + 'static> Lookup<V> {
             absent: bounded(capacity),
             lifetimes,
             epoch: Mutex::new(0),
-            flights: Flights::new(),
+            coalescer: Coalescer::new(),
             metrics: CacheMetrics::new(name),
         }
     }
@@ -85,7 +85,7 @@ impl<V: Clone + Send + Sync + 'static> Lookup<V> {
         F: Future<Output = Answer<V>>,
     {
         let epoch = *self.epoch();
-        let flight = async {
+        let work = async {
             if let Some(answer) = self.cached(&key) {
                 return Ok(answer);
             }
@@ -97,7 +97,7 @@ impl<V: Clone + Send + Sync + 'static> Lookup<V> {
             }
             Ok(answer)
         };
-        self.flights.share((epoch, key.clone()), flight).await
+        self.coalescer.run((epoch, key.clone()), work).await
     }
 
     fn store(&self, key: Arc<str>, asked: Instant, answer: Option<V>) {

@@ -1,4 +1,4 @@
-//! moka in front of the backends: time to live, one flight per key, and invalidation.
+//! moka in front of the backends: time to live, request coalescing, and invalidation.
 
 mod flight;
 pub mod ldap;
@@ -6,14 +6,16 @@ mod logins;
 mod lookup;
 pub mod remote;
 mod throttle;
+mod validity;
 
 use std::hash::Hash;
 
 use foldhash::quality::RandomState;
 use moka::policy::EvictionPolicy;
 
-pub use logins::{Attempt, Logins, Validity};
+pub use logins::{Attempt, Logins};
 pub use lookup::{Lifetimes, Lookup};
+pub use validity::Validity;
 
 type Cache<K, V> = moka::sync::Cache<K, V, RandomState>;
 

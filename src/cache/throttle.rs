@@ -1,4 +1,4 @@
-//! Slows down the guessing of passwords.
+//! Login rate limiting: a leaky bucket of wrong passwords for each user.
 
 use std::{
     sync::{Arc, Mutex, PoisonError},
@@ -16,26 +16,26 @@ use crate::backend::BackendError;
 /// Wrong passwords that cost no wait. One more is allowed for each `INTERVAL` that passes.
 const FREE_GUESSES: u32 = 10;
 const INTERVAL: Duration = Duration::from_secs(1);
-const LONGEST_WAIT: Duration = Duration::from_secs(2);
+const MAX_WAIT: Duration = Duration::from_secs(2);
 const TRACKED_USERS: u64 = 20_000;
 /// Each waiting call takes memory, so further refusals go out at once.
 pub(super) const HELD_REFUSALS: usize = 4_096;
 
-pub struct Throttle {
-    /// For each user, when all their guesses so far will have been paid for.
-    debts: Cache<u64, Arc<Mutex<Instant>>>,
+pub struct LoginRateLimiter {
+    /// For each user, when their bucket will be empty again.
+    buckets: Cache<u64, Arc<Mutex<Instant>>>,
     held_refusals: Semaphore,
 }
 
 /// A guess that counts against its user. Unless it is charged, dropping it refunds it.
 pub struct Guess {
-    debt: Arc<Mutex<Instant>>,
+    bucket: Arc<Mutex<Instant>>,
     charged: bool,
 }
 
-impl Throttle {
+impl LoginRateLimiter {
     pub fn new() -> Self {
-        Self { debts: bounded(TRACKED_USERS), held_refusals: Semaphore::new(HELD_REFUSALS) }
+        Self { buckets: bounded(TRACKED_USERS), held_refusals: Semaphore::new(HELD_REFUSALS) }
     }
 
     /// A flood that is refused at once comes back at once, and crowds out the cached logins.
@@ -49,21 +49,21 @@ impl Throttle {
     /// Charges before the password is checked, so that guessing in parallel gains nothing.
     pub async fn admit(&self, user: u64) -> Result<Guess, BackendError> {
         let now = Instant::now();
-        let debt = self.debts.get_with(user, || Arc::new(Mutex::new(now)));
+        let bucket = self.buckets.get_with(user, || Arc::new(Mutex::new(now)));
         let wait = {
-            let mut paid_at = debt.lock().unwrap_or_else(PoisonError::into_inner);
-            let owed = paid_at.saturating_duration_since(now) + INTERVAL;
-            let wait = owed.saturating_sub(INTERVAL * FREE_GUESSES);
-            if wait > LONGEST_WAIT {
+            let mut empty_at = bucket.lock().unwrap_or_else(PoisonError::into_inner);
+            let backlog = empty_at.saturating_duration_since(now) + INTERVAL;
+            let wait = backlog.saturating_sub(INTERVAL * FREE_GUESSES);
+            if wait > MAX_WAIT {
                 return Err(BackendError::Busy(format!(
                     "too many wrong passwords for this user (the limit is {FREE_GUESSES}, then \
                      one a second); try again"
                 )));
             }
-            *paid_at = now + owed;
+            *empty_at = now + backlog;
             wait
         };
-        let guess = Guess { debt, charged: false };
+        let guess = Guess { bucket, charged: false };
         if !wait.is_zero() {
             sleep_until(now + wait).await;
         }
@@ -82,7 +82,7 @@ impl Drop for Guess {
         if self.charged {
             return;
         }
-        let mut paid_at = self.debt.lock().unwrap_or_else(PoisonError::into_inner);
-        *paid_at = paid_at.checked_sub(INTERVAL).unwrap_or(*paid_at);
+        let mut empty_at = self.bucket.lock().unwrap_or_else(PoisonError::into_inner);
+        *empty_at = empty_at.checked_sub(INTERVAL).unwrap_or(*empty_at);
     }
 }

@@ -12,15 +12,15 @@ use std::{
 
 use tokio::sync::oneshot;
 
-const QUEUE: usize = 1024;
-const LONGEST_WAIT: Duration = Duration::from_secs(10);
+const QUEUE_LENGTH: usize = 1024;
+const MAX_WAIT: Duration = Duration::from_secs(10);
 
 type Job = Box<dyn FnOnce() + Send>;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[error(
-    "too many passwords are waiting to be hashed (the limit is {QUEUE}, for {} s); try again",
-    LONGEST_WAIT.as_secs()
+    "too many passwords are waiting to be hashed (the limit is {QUEUE_LENGTH}, for {} s); try again",
+    MAX_WAIT.as_secs()
 )]
 pub struct Overloaded;
 
@@ -31,7 +31,7 @@ pub struct HashPool {
 impl HashPool {
     /// The threads end when the pool is dropped.
     pub fn start(threads: usize) -> io::Result<Self> {
-        let (jobs, queue) = sync_channel(QUEUE);
+        let (jobs, queue) = sync_channel(QUEUE_LENGTH);
         let queue = Arc::new(Mutex::new(queue));
         for _ in 0..threads {
             let queue = queue.clone();
@@ -52,7 +52,7 @@ impl HashPool {
         let (reply, result) = oneshot::channel();
         let queued = Instant::now();
         let job = move || {
-            if !reply.is_closed() && queued.elapsed() < LONGEST_WAIT {
+            if !reply.is_closed() && queued.elapsed() < MAX_WAIT {
                 let _ = reply.send(job());
             }
         };
@@ -63,7 +63,7 @@ impl HashPool {
 }
 
 fn work(queue: &Mutex<Receiver<Job>>) {
-    yield_to_requests();
+    lower_priority();
     let next = || queue.lock().ok()?.recv().ok();
     while let Some(job) = next() {
         job();
@@ -71,7 +71,7 @@ fn work(queue: &Mutex<Receiver<Job>>) {
 }
 
 /// A flood of wrong passwords must not slow the logins that are cached.
-fn yield_to_requests() {
+fn lower_priority() {
     // Only on Linux does a priority belong to the thread rather than the process.
     #[cfg(target_os = "linux")]
     let _ = rustix::process::nice(5);

@@ -17,7 +17,7 @@ use crate::config::ldap::{Endpoint, ServiceAccount};
 
 /// Below the size limits of OpenLDAP (500) and Active Directory (1,000).
 const PAGE_SIZE: i32 = 250;
-pub const MOST_ENTRIES: usize = 10_000;
+pub const MAX_ENTRIES: usize = 10_000;
 
 #[derive(Debug, thiserror::Error)]
 pub enum ConnectionError {
@@ -171,9 +171,9 @@ impl Connection {
             } else if !item.is_intermediate() {
                 results.entries.push(Entry::decode(item.0).ok_or_else(malformed)?);
             }
-            if results.entries.len() + results.referrals.len() > MOST_ENTRIES {
+            if results.entries.len() + results.referrals.len() > MAX_ENTRIES {
                 let message =
-                    format!("a search found more than the limit of {MOST_ENTRIES} entries");
+                    format!("a search found more than the limit of {MAX_ENTRIES} entries");
                 return Err(ConnectionError::Refused(DirectoryError::new(query.setting, message)));
             }
         }
@@ -184,8 +184,8 @@ impl Connection {
                 results.base_referred = true;
                 results.referrals.push(result.refs);
             }
-            code::NO_SUCH_OBJECT | code::INVALID_DN_SYNTAX => results.no_base = true,
-            code::SIZE_LIMIT_EXCEEDED if !results.entries.is_empty() => results.cut_short = true,
+            code::NO_SUCH_OBJECT | code::INVALID_DN_SYNTAX => results.base_missing = true,
+            code::SIZE_LIMIT_EXCEEDED if !results.entries.is_empty() => results.truncated = true,
             _ => {
                 return Err(ConnectionError::Refused(DirectoryError::refused(
                     "a search",

@@ -1,4 +1,4 @@
-//! A login taken apart, for `pkgauth ldap test`.
+//! Runs a login step by step, for `pkgauth ldap test`.
 
 use super::{
     Client, User,
@@ -7,8 +7,8 @@ use super::{
     error::DirectoryError,
     groups,
     pool::Server,
-    servers::Follow,
-    users::Search,
+    servers::FollowReferrals,
+    users::UserMatch,
 };
 use crate::{
     config::ldap::{Dn, GroupSearch},
@@ -56,7 +56,7 @@ impl Client {
         let mut report = Report(on_step);
         let mut reachable = false;
         for server in self.servers.replicas() {
-            if reach(server, &mut report).await.is_some() {
+            if check_connection(server, &mut report).await.is_some() {
                 reachable = true;
                 self.check_bases(server, &mut report).await;
             }
@@ -91,8 +91,8 @@ impl Client {
             return Some(service.clone());
         }
         let (entry, name) = match report.check("search", self.search_user(username).await)? {
-            Search::Found(entry, name) => (entry, name),
-            Search::Nobody(why) => {
+            UserMatch::Found(entry, name) => (entry, name),
+            UserMatch::NotFound(why) => {
                 report.add("search", Finding::Refused(why));
                 return None;
             }
@@ -119,7 +119,7 @@ impl Client {
         groups: &[Dn],
     ) -> Result<(bool, String), DirectoryError> {
         const GROUP: &str = "auth.ldap.admin_group_dn";
-        if let Some(setting) = self.admin_by(user, groups).await? {
+        if let Some(setting) = self.admin_setting(user, groups).await? {
             return Ok((true, format!("yes, by {setting}")));
         }
         let mut reasons = vec!["no".to_owned()];
@@ -129,7 +129,7 @@ impl Client {
         }
         if let Some(group) = &self.admins.group {
             let query = Query::at(group.as_str(), ANY_ENTRY, GROUP);
-            if self.servers.search(query, Follow::AllThatWork).await?.entries.is_empty() {
+            if self.servers.search(query, FollowReferrals::AllReachable).await?.entries.is_empty() {
                 let why = "the admin group does not exist, or the service account cannot see it";
                 return Err(DirectoryError::new(GROUP, why));
             }
@@ -139,21 +139,21 @@ impl Client {
     }
 }
 
-async fn reach(server: &Server, report: &mut Report<'_>) -> Option<()> {
-    let Server { endpoint, dialer, .. } = server;
-    let opened = dialer.bounded(Connection::open(endpoint, &dialer.tls)).await;
+async fn check_connection(server: &Server, report: &mut Report<'_>) -> Option<()> {
+    let Server { endpoint, settings, .. } = server;
+    let opened = settings.with_timeout(Connection::open(endpoint, &settings.tls)).await;
     let mut connection = report.check("connect", opened.map_err(|error| error.at(endpoint)))?;
-    let protection = match (endpoint.uses_tls(), dialer.tls.verifies) {
+    let protection = match (endpoint.uses_tls(), settings.tls.verifies) {
         (false, _) => "without TLS",
         (true, false) => "with TLS, but the certificate is not checked",
         (true, true) => "with TLS",
     };
     report.pass("connect", format!("{endpoint}, {protection}"));
-    let Some(service) = &dialer.service else {
+    let Some(service) = &settings.service else {
         report.pass("bind", "anonymous, as auth.ldap.service_dn is not set");
         return Some(());
     };
-    report.check("bind", dialer.bounded(connection.bind_service(service)).await)?;
+    report.check("bind", settings.with_timeout(connection.bind_service(service)).await)?;
     report.pass("bind", format!("as {}", service.dn));
     Some(())
 }

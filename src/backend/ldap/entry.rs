@@ -49,18 +49,18 @@ pub struct Results {
     /// For each part of the directory that is kept elsewhere, the URLs that have it.
     pub referrals: Vec<Vec<String>>,
     /// The base of the search does not exist, or is hidden.
-    pub no_base: bool,
+    pub base_missing: bool,
     /// The server answered only with a referral.
     pub base_referred: bool,
     /// The server has more entries than it will send.
-    pub cut_short: bool,
+    pub truncated: bool,
 }
 
 pub struct Entry {
     pub dn: String,
     pub attributes: Vec<(String, Vec<Vec<u8>>)>,
     /// The server that a referral led to, if one did.
-    pub home: Option<usize>,
+    pub referred_to: Option<usize>,
 }
 
 impl Entry {
@@ -72,7 +72,11 @@ impl Entry {
             let values = values.expect_constructed()?.into_iter();
             Some((text(name)?, values.map(StructureTag::expect_primitive).collect::<Option<_>>()?))
         });
-        Some(Self { dn: text(dn)?, attributes: attributes.collect::<Option<_>>()?, home: None })
+        Some(Self {
+            dn: text(dn)?,
+            attributes: attributes.collect::<Option<_>>()?,
+            referred_to: None,
+        })
     }
 
     /// Servers spell an attribute's name as they like.

@@ -6,11 +6,11 @@ use ldap3::{Scope, ldap_escape};
 
 use super::{
     Client,
-    connection::MOST_ENTRIES,
+    connection::MAX_ENTRIES,
     entry::{Entry, Query, RequiredBase},
     error::DirectoryError,
     names::fold,
-    servers::Follow,
+    servers::FollowReferrals,
 };
 use crate::{
     config::ldap::{Dn, GroupSearch},
@@ -43,21 +43,21 @@ impl Client {
                 let listed = user.values(field).filter_map(Dn::parse);
                 listed.filter(|group| group.is_within(&search.base)).collect()
             }
-            None => self.groups_holding(search, &[&user.dn], name, uid).await?,
+            None => self.groups_containing(search, &[&user.dn], name, uid).await?,
         };
         let (mut groups, mut seen) = (Vec::new(), HashSet::new());
         while !level.is_empty() {
-            // Groups may hold one another.
+            // Nested groups may form a cycle.
             level.retain(|group| seen.insert(group.to_string()));
-            if seen.len() > MOST_ENTRIES {
-                let why = format!("the user is in more than the limit of {MOST_ENTRIES} groups");
+            if seen.len() > MAX_ENTRIES {
+                let why = format!("the user is in more than the limit of {MAX_ENTRIES} groups");
                 return Err(DirectoryError::new("auth.ldap.group_base_dn", why));
             }
             let mut above = Vec::new();
             if search.nested {
                 let members: Vec<_> = level.iter().map(Dn::as_str).collect();
                 for members in members.chunks(MEMBERS_PER_SEARCH) {
-                    above.append(&mut self.groups_holding(search, members, name, uid).await?);
+                    above.append(&mut self.groups_containing(search, members, name, uid).await?);
                 }
             }
             groups.append(&mut level);
@@ -67,7 +67,7 @@ impl Client {
     }
 
     /// `{username}` and `{uid}` are always the user's: a group must not pass for a user of the same name.
-    async fn groups_holding(
+    async fn groups_containing(
         &self,
         search: &GroupSearch,
         members: &[&str],
@@ -80,8 +80,8 @@ impl Client {
         let query = Query::at(search.base.as_str(), &filter, "auth.ldap.group_search_filter");
         let base = search.required_base();
         let query = Query { scope: Scope::Subtree, paged: true, required: Some(&base), ..query };
-        let results = self.servers.search(query, Follow::AllThatWork).await?;
-        if results.cut_short {
+        let results = self.servers.search(query, FollowReferrals::AllReachable).await?;
+        if results.truncated {
             let why = "the user's groups pass the server's size limit for the service account";
             return Err(DirectoryError::new(base.setting, why));
         }
@@ -89,7 +89,7 @@ impl Client {
     }
 
     /// The setting that makes the user an admin, if one does.
-    pub(super) async fn admin_by(
+    pub(super) async fn admin_setting(
         &self,
         user: &Entry,
         groups: &[Dn],
@@ -105,7 +105,7 @@ impl Client {
         }
         let filter = format!("(|(member={0})(uniqueMember={0}))", ldap_escape(&user.dn));
         let query = Query::at(admins.as_str(), &filter, GROUP);
-        let results = self.servers.search(query, Follow::AllThatWork).await?;
+        let results = self.servers.search(query, FollowReferrals::AllReachable).await?;
         Ok((!results.entries.is_empty()).then_some(GROUP))
     }
 }
@@ -115,7 +115,7 @@ fn is_same(value: &str, wanted: &str) -> bool {
     value == wanted || as_dns() == Some(true)
 }
 
-/// Sorted, and without those that could pass for something else.
+/// Sorted, and without reserved or invalid names.
 pub(super) fn names(groups: &[Dn]) -> Vec<Name> {
     let usable =
         |name: &&str| check_account_name(name).is_ok() && !RESERVED.contains(&&*fold(name));

@@ -57,14 +57,18 @@ impl Client {
         let dn = entry.dn.as_str();
         // Some servers forbid every comparison, which says nothing about one attribute.
         let control = IsForbidden { dn, attribute: "objectClass", value: "top" };
-        let can_compare = self.servers.run(entry.home, control).await == Ok(false);
+        let can_compare = self.servers.run(entry.referred_to, control).await == Ok(false);
         let mut hidden = Vec::new();
         for &(attribute, value) in attributes.iter().filter(|(name, _)| !has(entry, name)) {
             let forbidden = can_compare
-                && self.servers.run(entry.home, IsForbidden { dn, attribute, value }).await?;
+                && self
+                    .servers
+                    .run(entry.referred_to, IsForbidden { dn, attribute, value })
+                    .await?;
             // An attribute may also be open to filters, but not to reading.
             let filter = format!("({attribute}=*)");
-            let matches = self.servers.run(entry.home, Query::at(dn, &filter, "auth.ldap.url"));
+            let matches =
+                self.servers.run(entry.referred_to, Query::at(dn, &filter, "auth.ldap.url"));
             if forbidden || matches.await.is_ok_and(|results| !results.entries.is_empty()) {
                 hidden.push(attribute);
             }

@@ -26,7 +26,7 @@ use self::{
     entry::{ANY_ENTRY, Query, RequiredBase},
     pool::Bind,
     servers::Servers,
-    users::Search,
+    users::UserMatch,
 };
 use super::BackendHealth;
 use crate::{
@@ -34,7 +34,7 @@ use crate::{
     policy::Identity,
 };
 
-/// Asks the directory every time.
+/// Has no cache: every call asks the directory.
 pub struct Client {
     servers: Servers,
     users: UserSearch,
@@ -81,11 +81,13 @@ impl Client {
         if let Some(service) = self.service_user_named(username) {
             return Ok(Some(service.clone()));
         }
-        let Search::Found(entry, name) = self.search_user(username).await? else { return Ok(None) };
+        let UserMatch::Found(entry, name) = self.search_user(username).await? else {
+            return Ok(None);
+        };
         let mut identity = Identity { name, admin: false, groups: Arc::default() };
         if *identity.name == *username {
             let groups = self.groups_of(&entry, username).await?;
-            identity.admin = self.admin_by(&entry, &groups).await?.is_some();
+            identity.admin = self.admin_setting(&entry, &groups).await?.is_some();
             identity.groups = groups::names(&groups).into();
         }
         Ok(Some(self.user_of(&entry, identity)))
@@ -96,7 +98,9 @@ impl Client {
         if !can_be_a_password(password) {
             return Ok(false);
         }
-        self.servers.bind(user.home, Bind { dn: &user.dn, password }, self.user_base.as_ref()).await
+        self.servers
+            .bind(user.referred_to, Bind { dn: &user.dn, password }, self.user_base.as_ref())
+            .await
     }
 
     /// Checks that a server answers, and goes back to the preferred one if it can.
@@ -117,7 +121,7 @@ impl Client {
     }
 }
 
-/// A bind with an empty password succeeds, as nobody. Some servers end a password at a NUL.
+/// A bind with an empty password succeeds anonymously. Some servers end a password at a NUL.
 pub fn can_be_a_password(password: &str) -> bool {
     !password.is_empty() && !password.contains('\0')
 }

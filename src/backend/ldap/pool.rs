@@ -17,14 +17,14 @@ use super::{
 };
 use crate::config::ldap::{Endpoint, ServiceAccount};
 
-const CONNECTIONS: usize = 8;
-/// A firewall forgets an idle connection without a word, and the next call on it would time out.
-const LONGEST_IDLE: Duration = Duration::from_secs(60);
+const MAX_CONNECTIONS: usize = 8;
+/// A firewall may drop an idle connection silently, and the next call on it would time out.
+const MAX_IDLE: Duration = Duration::from_secs(60);
 
 /// Something to do on a connection. It may be done again on another.
 pub trait Operation: Copy + Send + Sync {
     type Output: Send;
-    /// It changes whom the connection acts for.
+    /// Whether it changes the account that the connection is bound as.
     const BINDS: bool;
 
     fn run(
@@ -92,15 +92,15 @@ impl Operation for Bind<'_> {
 }
 
 /// What all connections have in common.
-pub struct Dialer {
+pub struct ConnectionSettings {
     pub tls: Tls,
     pub service: Option<ServiceAccount>,
     pub timeout: Duration,
 }
 
-impl Dialer {
+impl ConnectionSettings {
     /// Ends `work` at the timeout, or if ldap3 panics, as it does on some malformed replies.
-    pub async fn bounded<T>(
+    pub async fn with_timeout<T>(
         &self,
         work: impl Future<Output = Result<T, ConnectionError>>,
     ) -> Result<T, DirectoryError> {
@@ -116,8 +116,8 @@ impl Dialer {
 
 pub struct Server {
     pub endpoint: Endpoint,
-    pub dialer: Arc<Dialer>,
-    /// Apart from `binds`, so that a search never runs as a user.
+    pub settings: Arc<ConnectionSettings>,
+    /// Separate from `binds`, so that a search never runs as a user.
     searches: Pool,
     binds: Pool,
     failed_at: Mutex<Option<Instant>>,
@@ -133,12 +133,12 @@ struct Pool {
 
 impl Pool {
     fn new() -> Self {
-        Self { permits: Semaphore::new(CONNECTIONS), idle: Mutex::default() }
+        Self { permits: Semaphore::new(MAX_CONNECTIONS), idle: Mutex::default() }
     }
 
     fn take(&self) -> Option<Connection> {
         let mut idle = lock(&self.idle);
-        idle.retain(|(since, _)| since.elapsed() < LONGEST_IDLE);
+        idle.retain(|(since, _)| since.elapsed() < MAX_IDLE);
         idle.pop().map(|(_, connection)| connection)
     }
 
@@ -154,11 +154,11 @@ impl Pool {
 }
 
 impl Server {
-    pub fn new(endpoint: Endpoint, dialer: Arc<Dialer>) -> Self {
+    pub fn new(endpoint: Endpoint, settings: Arc<ConnectionSettings>) -> Self {
         let (searches, binds) = (Pool::new(), Pool::new());
         Self {
             endpoint,
-            dialer,
+            settings,
             searches,
             binds,
             failed_at: Mutex::default(),
@@ -168,10 +168,10 @@ impl Server {
 
     /// The timeout covers waiting for a connection, opening it, and the operation.
     pub async fn run<O: Operation>(&self, operation: O) -> Result<O::Output, DirectoryError> {
-        let outcome = self.dialer.bounded(self.run_pooled(operation)).await;
+        let outcome = self.settings.with_timeout(self.run_pooled(operation)).await;
         *lock(&self.failed_at) = outcome.is_err().then(Instant::now);
         if outcome.is_err() {
-            // The others have probably gone the same way, and each would cost a timeout.
+            // The other connections are probably broken too, and each would cost a timeout.
             lock(&self.searches.idle).clear();
             lock(&self.binds.idle).clear();
         }
@@ -208,8 +208,8 @@ impl Server {
                 outcome => return outcome,
             }
         }
-        let mut connection = Connection::open(&self.endpoint, &self.dialer.tls).await?;
-        if let Some(service) = self.dialer.service.as_ref().filter(|_| !O::BINDS) {
+        let mut connection = Connection::open(&self.endpoint, &self.settings.tls).await?;
+        if let Some(service) = self.settings.service.as_ref().filter(|_| !O::BINDS) {
             connection.bind_service(service).await?;
         }
         pool.run_on(connection, operation).await

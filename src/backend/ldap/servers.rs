@@ -16,7 +16,7 @@ use url::Url;
 use super::{
     entry::{Query, RequiredBase, Results},
     error::DirectoryError,
-    pool::{Bind, Dialer, Locate, Operation, Server},
+    pool::{Bind, ConnectionSettings, Locate, Operation, Server},
     tls::{Tls, TlsSetupError},
 };
 use crate::{
@@ -25,17 +25,17 @@ use crate::{
 };
 
 /// For one search, referrals of referrals included.
-const MOST_REFERRALS: usize = 16;
-/// A silent server must not add its timeout to every login that can do without it.
-const REFERRAL_REST: Duration = Duration::from_secs(30);
+const MAX_REFERRALS: usize = 16;
+/// An unresponsive server must not add its timeout to every login that can do without it.
+const REFERRAL_BACKOFF: Duration = Duration::from_secs(30);
 
 /// How far a search follows referrals.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Follow {
+pub enum FollowReferrals {
     /// Until there is an entry. With none, a server that failed makes the answer unknown.
     UntilFound,
-    /// All of them, passing over those that fail.
-    AllThatWork,
+    /// All of them, skipping those that fail.
+    AllReachable,
 }
 
 pub struct Servers {
@@ -58,8 +58,8 @@ impl Servers {
         let replicas = urls.len();
         let endpoints = [urls, referral_urls].concat();
         let tls = Tls::new(tls)?;
-        let dialer = Arc::new(Dialer { tls, service, timeout });
-        let all = endpoints.into_iter().map(|url| Server::new(url, dialer.clone())).collect();
+        let settings = Arc::new(ConnectionSettings { tls, service, timeout });
+        let all = endpoints.into_iter().map(|url| Server::new(url, settings.clone())).collect();
         Ok(Self { all, replicas, current: AtomicUsize::new(0), ignore_referrals, health })
     }
 
@@ -79,14 +79,14 @@ impl Servers {
         .await
     }
 
-    /// `home` is the server that has the entry, if a referral led there.
+    /// `referred_to` is the server that has the entry, if a referral led there.
     pub async fn bind(
         &self,
-        home: Option<usize>,
+        referred_to: Option<usize>,
         bind: Bind<'_>,
         base: Option<&RequiredBase>,
     ) -> Result<bool, DirectoryError> {
-        if let Some(server) = home.and_then(|home| self.all.get(home)) {
+        if let Some(server) = referred_to.and_then(|referred_to| self.all.get(referred_to)) {
             return server.run(bind).await;
         }
         self.on_replica(self.current.load(Relaxed), |server| async move {
@@ -103,13 +103,13 @@ impl Servers {
         .await
     }
 
-    /// Runs an operation on `home`, or else on a replica.
+    /// Runs an operation on `referred_to`, or else on a replica.
     pub async fn run<O: Operation>(
         &self,
-        home: Option<usize>,
+        referred_to: Option<usize>,
         operation: O,
     ) -> Result<O::Output, DirectoryError> {
-        match home.and_then(|home| self.all.get(home)) {
+        match referred_to.and_then(|referred_to| self.all.get(referred_to)) {
             Some(server) => server.run(operation).await,
             None => {
                 self.on_replica(self.current.load(Relaxed), |server| server.run(operation)).await
@@ -121,29 +121,31 @@ impl Servers {
     pub async fn search(
         &self,
         query: Query<'_>,
-        follow: Follow,
+        follow: FollowReferrals,
     ) -> Result<Results, DirectoryError> {
         let first = self.current.load(Relaxed);
         let mut results = self.on_replica(first, |server| self.search_on(server, query)).await?;
         let mut pending = std::mem::take(&mut results.referrals);
         let (mut visited, mut last_error) = (HashSet::new(), None);
         while let Some(urls) = pending.pop() {
-            let wanted = follow == Follow::AllThatWork || results.entries.is_empty();
+            let wanted = follow == FollowReferrals::AllReachable || results.entries.is_empty();
             let target = self.target(&urls, query.base).filter(|_| wanted);
-            let Some((home, server, base)) = target.filter(|_| visited.len() < MOST_REFERRALS)
+            let Some((referred_to, server, base)) =
+                target.filter(|_| visited.len() < MAX_REFERRALS)
             else {
                 results.referrals.push(urls);
                 continue;
             };
-            let resting = follow == Follow::AllThatWork && server.failed_within(REFERRAL_REST);
-            if resting || !visited.insert((home, base.clone())) {
+            let backing_off =
+                follow == FollowReferrals::AllReachable && server.failed_within(REFERRAL_BACKOFF);
+            if backing_off || !visited.insert((referred_to, base.clone())) {
                 continue;
             }
             match self.search_referred(server, Query { base: &base, ..query }).await {
                 Ok(mut more) => {
-                    more.entries.iter_mut().for_each(|entry| entry.home = Some(home));
+                    more.entries.iter_mut().for_each(|entry| entry.referred_to = Some(referred_to));
                     results.entries.append(&mut more.entries);
-                    results.cut_short |= more.cut_short;
+                    results.truncated |= more.truncated;
                     pending.append(&mut more.referrals);
                 }
                 Err(error) => {
@@ -153,7 +155,9 @@ impl Servers {
             }
         }
         match last_error {
-            Some(error) if follow == Follow::UntilFound && results.entries.is_empty() => Err(error),
+            Some(error) if follow == FollowReferrals::UntilFound && results.entries.is_empty() => {
+                Err(error)
+            }
             _ => Ok(results),
         }
     }
@@ -180,7 +184,7 @@ impl Servers {
         query: Query<'_>,
     ) -> Result<Results, DirectoryError> {
         let results = server.run(query).await?;
-        if results.no_base
+        if results.base_missing
             && query.scope == Scope::Subtree
             && !self.has_entry(server, query.base).await?
         {
@@ -209,7 +213,7 @@ impl Servers {
     /// An empty server may also refer every search to a server that the settings do not name.
     fn lacks_base(&self, results: &Results) -> bool {
         let leads_nowhere = || results.referrals.iter().all(|urls| self.target(urls, "").is_none());
-        results.no_base || (results.base_referred && leads_nowhere())
+        results.base_missing || (results.base_referred && leads_nowhere())
     }
 
     /// The server and base of a referral, if the settings name its host.
@@ -217,9 +221,14 @@ impl Servers {
         let urls = urls.iter().filter(|_| !self.ignore_referrals);
         urls.filter_map(|url| Url::parse(url).ok()).find_map(|url| {
             let mut servers = self.all.iter().enumerate();
-            let (home, server) = servers.find(|(_, server)| server.endpoint.is_meant_by(&url))?;
+            let (referred_to, server) =
+                servers.find(|(_, server)| server.endpoint.is_meant_by(&url))?;
             let dn = percent_decode_str(url.path().trim_start_matches('/')).decode_utf8().ok()?;
-            Some((home, server, if dn.is_empty() { base.to_owned() } else { dn.into_owned() }))
+            Some((
+                referred_to,
+                server,
+                if dn.is_empty() { base.to_owned() } else { dn.into_owned() },
+            ))
         })
     }
 

@@ -27,7 +27,7 @@ pub enum Meaning {
     EndInDaysSince1970,
 }
 
-/// A server passes over those that it does not know.
+/// A server ignores those that it does not know.
 pub const ATTRIBUTES: [(&str, Meaning); 14] = [
     ("userAccountControl", Meaning::AccountControlFlags),
     ("accountExpires", Meaning::EndInTicksSince1601),

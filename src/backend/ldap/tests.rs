@@ -10,7 +10,7 @@ use crate::config::ldap::Dn;
 
 fn entry(attribute: &str, value: &str) -> Entry {
     let attributes = vec![(attribute.to_owned(), vec![value.into()])];
-    Entry { dn: "uid=ann,dc=x".into(), attributes, home: None }
+    Entry { dn: "uid=ann,dc=x".into(), attributes, referred_to: None }
 }
 
 #[test]

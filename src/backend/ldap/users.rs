@@ -9,7 +9,7 @@ use super::{
     entry::{ANY_ENTRY, Entry, Query, Results},
     error::DirectoryError,
     names::{self, fold},
-    servers::Follow,
+    servers::FollowReferrals,
     status::{self, disabled_by, expiry, is_past},
 };
 use crate::{
@@ -26,7 +26,7 @@ pub struct User {
     pub aliases: Vec<String>,
     expires: Option<SystemTime>,
     /// The server that a referral led to, if one did.
-    pub(super) home: Option<usize>,
+    pub(super) referred_to: Option<usize>,
 }
 
 impl User {
@@ -38,7 +38,7 @@ impl User {
             dn: service.dn.clone(),
             aliases: vec![fold(name)],
             expires: None,
-            home: None,
+            referred_to: None,
         })
     }
 
@@ -47,23 +47,24 @@ impl User {
     }
 }
 
-pub(super) enum Search {
+pub(super) enum UserMatch {
     Found(Entry, Name),
     /// Says why, for `pkgauth ldap test`.
-    Nobody(DirectoryError),
+    NotFound(DirectoryError),
 }
 
 impl Client {
-    pub(super) async fn search_user(&self, username: &str) -> Result<Search, DirectoryError> {
-        let nobody = |setting, why: &str| Ok(Search::Nobody(DirectoryError::new(setting, why)));
+    pub(super) async fn search_user(&self, username: &str) -> Result<UserMatch, DirectoryError> {
+        let not_found =
+            |setting, why: &str| Ok(UserMatch::NotFound(DirectoryError::new(setting, why)));
         if fold(username).is_empty() || username.contains(char::is_control) {
-            return nobody(self.user_setting(), "the name is empty or has a control character");
+            return not_found(self.user_setting(), "the name is empty or has a control character");
         }
         if self.folded_local_users.contains(&fold(username)) {
-            return nobody("auth.ldap.local_users", "the name belongs to a local account");
+            return not_found("auth.ldap.local_users", "the name belongs to a local account");
         }
         let results = self.query_user(username).await?;
-        if results.entries.len() > 1 || results.cut_short {
+        if results.entries.len() > 1 || results.truncated {
             let entries: Vec<_> = results.entries.iter().take(5).map(|entry| &entry.dn).collect();
             tracing::warn!(?entries, "more than one LDAP entry matches a username");
             if !self.ignore_multiple_results {
@@ -76,7 +77,7 @@ impl Client {
         let why_absent = self.why_absent(&results);
         // A bind with an empty DN is anonymous.
         let entry = results.entries.into_iter().next().filter(|entry| !entry.dn.is_empty());
-        let Some(entry) = entry else { return Ok(Search::Nobody(why_absent)) };
+        let Some(entry) = entry else { return Ok(UserMatch::NotFound(why_absent)) };
         if let Some(attribute) = entry.partial_attribute() {
             let why = format!("the user has too many values of {attribute:?} to read at once");
             return Err(DirectoryError::new(
@@ -86,20 +87,20 @@ impl Client {
         }
         if let Some(attribute) = disabled_by(&entry) {
             let why = format!("{} is disabled or has expired", entry.dn);
-            return nobody(attribute, &why);
+            return not_found(attribute, &why);
         }
         let usernames = names::usernames(&entry, self.name_terms());
         let name = names::spelling(username, &usernames, self.name_terms().len());
         if self.folded_local_users.contains(&fold(name)) {
-            return nobody("auth.ldap.local_users", "the entry has the name of a local account");
+            return not_found("auth.ldap.local_users", "the entry has the name of a local account");
         }
         if self.service_user_named(name).is_some() {
-            return nobody(
+            return not_found(
                 "auth.ldap.service_username",
                 "the entry has the service account's name",
             );
         }
-        Ok(Search::Found(entry, name.into()))
+        Ok(UserMatch::Found(entry, name.into()))
     }
 
     pub(super) fn user_of(&self, entry: &Entry, identity: Identity) -> User {
@@ -111,7 +112,7 @@ impl Client {
             account: Account { identity, mark: mark.as_deref().unwrap_or(&entry.dn).into() },
             dn: entry.dn.clone(),
             expires: expiry(entry),
-            home: entry.home,
+            referred_to: entry.referred_to,
         }
     }
 
@@ -133,7 +134,7 @@ impl Client {
         let query = Query::at(&base, &filter, self.user_setting());
         let query =
             Query { scope, attributes: &attributes, required: self.user_base.as_ref(), ..query };
-        self.servers.search(query, Follow::UntilFound).await
+        self.servers.search(query, FollowReferrals::UntilFound).await
     }
 
     fn why_absent(&self, results: &Results) -> DirectoryError {
