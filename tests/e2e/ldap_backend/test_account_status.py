@@ -14,6 +14,8 @@ from .helpers import ANN, PASSWORDS, new_token, settings
 # As in MIT Kerberos's schema.
 KERBEROS = """attributetype ( 2.16.840.1.113719.1.301.4.6.1 NAME 'krbPrincipalExpiration'
   EQUALITY generalizedTimeMatch SYNTAX 1.3.6.1.4.1.1466.115.121.1.24 SINGLE-VALUE )"""
+OBJECT_GUID = """attributetype ( 1.2.840.113556.1.4.2 NAME 'objectGUID'
+  SYNTAX 1.3.6.1.4.1.1466.115.121.1.40 SINGLE-VALUE )"""
 PAST, FUTURE = "20200101000000Z", "29990101000000Z"
 
 
@@ -68,3 +70,10 @@ def test_ldap_test_warns_of_an_attribute_that_it_cannot_read(attribute, access, 
     steps = run(config, "ldap", "test", "ann", "--json").json()
     (warning,) = [step["detail"] for step in steps if step["result"] == "warning"]
     assert f"cannot read {attribute}" in warning
+
+
+def test_ldap_test_warns_of_an_active_directory_entry_without_its_expiry(openldap, run):
+    """Microsoft's global catalog returns such entries. Samba's returns every attribute."""
+    server = openldap(PASSWORDS, extra=OBJECT_GUID)
+    mark(server, "ann", "objectGUID", "0123456789abcdef")
+    assert "cannot read accountExpires" in run(settings(server), "ldap", "test", "ann").ok().stdout

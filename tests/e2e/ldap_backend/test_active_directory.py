@@ -123,10 +123,8 @@ def test_a_token_follows_its_owners_account(samba, config, sqlite_db, daemon):
     assert not d.allowed("foo", token=token)
 
 
-def test_ldap_test_warns_only_of_what_it_cannot_read(samba, config, run):
+def test_ldap_test_has_no_warning_for_an_ordinary_service_account(config, run):
     assert "warning" not in run(config, "ldap", "test", "ann").ok().stdout
-    catalog = config | ldap_keys(url=f"{samba.ldaps_url}:3269")
-    assert "cannot read accountExpires" in run(catalog, "ldap", "test", "ann").ok().stdout
 
 
 def test_an_account_ends_at_its_expiry_even_while_cached(samba, config, daemon):
