@@ -118,7 +118,7 @@ impl Settings {
             directory,
             naming,
             lists,
-            hasher: hasher(source)?,
+            hasher: hasher(source, findings)?,
             signing_key: source.secret("auth.signing_key")?,
             signup_lifetime: source.parsed("auth.token_expire", Entry::duration)?.unwrap_or(WEEK),
             max_stale: max_stale.unwrap_or(Duration::from_secs(300)),
@@ -144,15 +144,17 @@ fn store(
     })
 }
 
-fn hasher(source: &Source) -> Result<Hasher, ConfigError> {
+fn hasher(source: &Source, findings: &mut Findings) -> Result<Hasher, ConfigError> {
     let scheme = |entry: &Entry| entry.value.trim().parse().map_err(|why| entry.problem(why));
     let scheme: Scheme = source.parsed("auth.scheme", scheme)?.unwrap_or_default();
-    let rounds = source.filled("auth.rounds");
-    Hasher::new(scheme, rounds.as_ref().map(Entry::number).transpose()?).map_err(|why| match rounds
-    {
-        Some(entry) => entry.problem(why),
-        None => source.missing("auth.rounds", why),
-    })
+    let Some(entry) = source.filled("auth.rounds") else {
+        return Hasher::new(scheme, None).map_err(|why| source.missing("auth.rounds", why));
+    };
+    let (rounds, minimum): (u32, _) = (entry.number()?, *scheme.rounds().start());
+    if rounds < minimum {
+        findings.warn(entry.problem(format!("is raised to {minimum}, the minimum for {scheme}")));
+    }
+    Hasher::new(scheme, Some(rounds.max(minimum))).map_err(|why| entry.problem(why))
 }
 
 fn caller_key(source: &Source) -> Result<Option<SecretString>, ConfigError> {

@@ -121,7 +121,7 @@ def test_a_legacy_code_page_passes_in_a_comment_and_nowhere_else(pkgauth, tmp_pa
         ("package.foo.users.ann = r", "could leave the package open"),
         ("package.a.user.b.group.c = r", "two ways"),
         ("auth.scheme = md5", "sha512_crypt"),
-        ("auth.rounds = 10", "1000 to 5000000"),
+        ("auth.rounds = 5000001", "1000 to 5000000"),
     ],
 )
 def test_an_error_names_file_line_and_key(validate, pkgauth, line, expected):

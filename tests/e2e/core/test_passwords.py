@@ -34,6 +34,20 @@ def test_hashes_pass_both_ways(daemon, pkgauth, scheme):
         assert context.verify(password, ours)
 
 
+@pytest.mark.filterwarnings("ignore::passlib.exc.PasslibWarning")
+@pytest.mark.parametrize(
+    ("scheme", "prefix"), [("bcrypt", "$2b$04$"), ("sha512_crypt", "$6$rounds=1000$")]
+)
+def test_too_few_rounds_are_raised_as_passlib_raises_them(new_site, sqlite_db, scheme, prefix):
+    assert get_pwd_context(scheme, 1).hash("pw").startswith(prefix)
+    site = new_site(sqlite_db.settings | {"auth.scheme": scheme, "auth.rounds": 1})
+    site.run("bootstrap", "root", "--password-stdin", stdin="pw").ok()
+    assert site.export()["users"][0]["password"].startswith(prefix)
+    d = site.start()
+    assert d.authenticate("root", "pw").authenticated
+    assert "auth.rounds: is raised to" in d.log()
+
+
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", ""])
 def test_hash_password_drops_the_line_end(pkgauth, line_end):
     hash = pkgauth("hash-password", "-i", "-r", 1234, stdin="pw" + line_end).ok().stdout.strip()
