@@ -76,21 +76,9 @@ impl Logins {
     }
 
     /// Answers from memory if it can, and otherwise through `verify`, once for all who ask.
-    pub async fn check<F>(&self, attempt: Attempt<'_>, verify: impl FnOnce() -> F) -> Answer
-    where
-        F: Future<Output = Answer>,
-    {
-        let run = |mut verification: Verification| async move {
-            // A caller who leaves now has still had the password tried.
-            verification.guess.iter_mut().for_each(|guess| guess.set_charged(true));
-            let answer = verify().await;
-            self.record(verification, answer)
-        };
-        self.check_with(attempt, run).await
-    }
-
-    /// Like [`Self::check`], but a verification that has begun is finished and remembered even if
-    /// every caller leaves. A caller whose deadline is too short for it gets in by trying again.
+    ///
+    /// A verification that has begun is finished and remembered even if every caller leaves, so a
+    /// caller whose deadline is too short for it gets in by trying again.
     pub async fn check_to_completion<F>(
         self: &Arc<Self>,
         attempt: Attempt<'_>,
@@ -98,37 +86,6 @@ impl Logins {
     ) -> Answer
     where
         F: Future<Output = Answer> + Send + 'static,
-    {
-        let run = |verification: Verification| async move {
-            let id = (verification.key, verification.checked.generation);
-            let (sender, receiver) = watch::channel(None);
-            {
-                let mut running = self.running();
-                if running.len() >= MAX_RUNNING {
-                    return Err(BackendError::Busy(format!(
-                        "too many passwords are being checked (the limit is {MAX_RUNNING}); try again"
-                    )));
-                }
-                running.insert(id, receiver.clone());
-            }
-            let (guard, answer) = (RunningGuard(self.clone(), id), verify());
-            tokio::spawn(async move {
-                let answer = guard.0.record(verification, answer.await);
-                drop(guard);
-                sender.send_replace(Some(answer));
-            });
-            answer_from(receiver).await
-        };
-        self.check_with(attempt, run).await
-    }
-
-    async fn check_with<F>(
-        &self,
-        attempt: Attempt<'_>,
-        run: impl FnOnce(Verification) -> F,
-    ) -> Answer
-    where
-        F: Future<Output = Answer>,
     {
         let key = self.key(&attempt);
         let remembered = self.remembered(&key, attempt.validity);
@@ -138,7 +95,7 @@ impl Logins {
         }
         let id = (key, attempt.validity.generation());
         let slow_path = || async {
-            let answer = self.coalescer.run(id, self.ask(key, &attempt, run)).await;
+            let answer = self.coalescer.run(id, self.ask(key, &attempt, verify)).await;
             if let Err(BackendError::Busy(_)) = answer {
                 self.hold_refusal().await;
             }
@@ -197,13 +154,13 @@ impl Logins {
     }
 
     async fn ask<F>(
-        &self,
+        self: &Arc<Self>,
         key: Key,
         attempt: &Attempt<'_>,
-        run: impl FnOnce(Verification) -> F,
+        verify: impl FnOnce() -> F,
     ) -> Answer
     where
-        F: Future<Output = Answer>,
+        F: Future<Output = Answer> + Send + 'static,
     {
         let generation = attempt.validity.generation();
         // Before the caches, because a verification is recorded before it stops running.
@@ -223,7 +180,36 @@ impl Logins {
             Some(self.rate_limiter.admit(self.fingerprint(&user)).await?)
         };
         let checked = CheckedAt { asked: Instant::now(), generation };
-        run(Verification { key, checked, account: attempt.validity.account(), guess }).await
+        let verification =
+            Verification { key, checked, account: attempt.validity.account(), guess };
+        answer_from(self.start(verification, verify)?).await
+    }
+
+    fn start<F>(
+        self: &Arc<Self>,
+        verification: Verification,
+        verify: impl FnOnce() -> F,
+    ) -> Result<watch::Receiver<Option<Answer>>, BackendError>
+    where
+        F: Future<Output = Answer> + Send + 'static,
+    {
+        let id = (verification.key, verification.checked.generation);
+        let (sender, receiver) = watch::channel(None);
+        let mut running = self.running();
+        if running.len() >= MAX_RUNNING {
+            return Err(BackendError::Busy(format!(
+                "too many passwords are being checked (the limit is {MAX_RUNNING}); try again"
+            )));
+        }
+        running.insert(id, receiver.clone());
+        drop(running);
+        let (guard, answer) = (RunningGuard(self.clone(), id), verify());
+        tokio::spawn(async move {
+            let answer = guard.0.record(verification, answer.await);
+            drop(guard);
+            sender.send_replace(Some(answer));
+        });
+        Ok(receiver)
     }
 
     fn record(&self, verification: Verification, answer: Answer) -> Answer {
@@ -241,8 +227,8 @@ impl Logins {
             }
             Err(_) => {}
         }
-        if let Some(mut guess) = guess {
-            guess.set_charged(answer == Ok(false));
+        if let Some(guess) = guess.filter(|_| answer == Ok(false)) {
+            guess.charge();
         }
         answer
     }

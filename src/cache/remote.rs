@@ -148,8 +148,16 @@ impl Directory for CachedRemote {
         }
         let generation = self.generation(username).load(Ordering::Acquire);
         let validity = Validity::Directory { ttl: self.cache_time, generation };
-        let verify = || self.server.verify(username, password);
-        match self.logins.check(Attempt { username, password, validity }, verify).await? {
+        let verify = || {
+            let (server, username, password) =
+                (self.server.clone(), username.to_owned(), password.to_owned());
+            async move { server.verify(&username, &password).await }
+        };
+        match self
+            .logins
+            .check_to_completion(Attempt { username, password, validity }, verify)
+            .await?
+        {
             true => self.account(username).await,
             false => Ok(None),
         }

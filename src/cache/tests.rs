@@ -93,12 +93,15 @@ async fn moving_a_byte_between_name_and_password_is_another_login() {
 
 #[tokio::test(start_paused = true)]
 async fn a_bounded_number_of_refusals_are_held_back() {
-    let (logins, start) = (Logins::new(), Instant::now());
+    let (logins, start) = (Arc::new(Logins::new()), Instant::now());
     let busy = Err(BackendError::Busy("full".into()));
     let refusal_time = async |number: usize| {
         let username = &number.to_string();
         let attempt = Attempt { username, password: "guess", validity: STORED };
-        assert_eq!(logins.check(attempt, || async { busy.clone() }).await, busy);
+        assert_eq!(
+            logins.check_to_completion(attempt, || std::future::ready(busy.clone())).await,
+            busy
+        );
         start.elapsed()
     };
     let times = join_all((0..throttle::HELD_REFUSALS + 10).map(refusal_time)).await;

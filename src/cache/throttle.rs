@@ -72,8 +72,8 @@ impl LoginRateLimiter {
 }
 
 impl Guess {
-    pub fn set_charged(&mut self, charged: bool) {
-        self.charged = charged;
+    pub fn charge(mut self) {
+        self.charged = true;
     }
 }
 
