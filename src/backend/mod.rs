@@ -22,7 +22,7 @@ pub use self::{
     live::{LivePolicy, Snapshot},
 };
 use crate::{
-    credential::Overloaded,
+    credential::OverloadedError,
     policy::{Change, Edit, Identity, Policy, Refusal, RuleSet, Terms},
 };
 
@@ -38,8 +38,8 @@ pub enum BackendError {
     Busy(String),
 }
 
-impl From<Overloaded> for BackendError {
-    fn from(error: Overloaded) -> Self {
+impl From<OverloadedError> for BackendError {
+    fn from(error: OverloadedError) -> Self {
         Self::Busy(error.to_string())
     }
 }

@@ -8,8 +8,8 @@ mod scheme;
 mod signup;
 
 pub use header::Credentials;
-pub use password::{Hasher, StoredHash, UnusablePassword, verify};
-pub use pool::{HashPool, Overloaded};
+pub use password::{Hasher, StoredHash, UnusablePasswordError, verify};
+pub use pool::{HashPool, OverloadedError};
 pub use scheme::Scheme;
 pub use signup::{BadSignupToken, SignupKey};
 

@@ -53,7 +53,7 @@ pub enum UnreadableHashError {
 pub struct RoundsError(Scheme);
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-pub enum UnusablePassword {
+pub enum UnusablePasswordError {
     #[error("the password is empty")]
     Empty,
     #[error("the password is longer than the limit of {PASSWORD_BYTES} bytes")]
@@ -288,12 +288,14 @@ impl Hasher {
         Ok(Self { scheme, rounds })
     }
 
-    pub fn hash(self, password: &str) -> Result<String, UnusablePassword> {
+    pub fn hash(self, password: &str) -> Result<String, UnusablePasswordError> {
         match password.len() {
-            0 => return Err(UnusablePassword::Empty),
-            1..=PASSWORD_BYTES if password.contains('\0') => return Err(UnusablePassword::Nul),
+            0 => return Err(UnusablePasswordError::Empty),
+            1..=PASSWORD_BYTES if password.contains('\0') => {
+                return Err(UnusablePasswordError::Nul);
+            }
             1..=PASSWORD_BYTES => {}
-            _ => return Err(UnusablePassword::TooLong),
+            _ => return Err(UnusablePasswordError::TooLong),
         }
         let mut salt: [u8; SALT_BYTES] = rand::random();
         if matches!(self.scheme, Scheme::Sha512Crypt | Scheme::Sha256Crypt) {
@@ -301,7 +303,7 @@ impl Hasher {
         }
         let blank = vec![0; digest_length(self.scheme)];
         let mut hash = StoredHash::new(self.scheme, self.rounds, salt.into(), blank);
-        hash.digest = hash.compute(password).ok_or(UnusablePassword::Failed)?;
+        hash.digest = hash.compute(password).ok_or(UnusablePasswordError::Failed)?;
         Ok(hash.to_text())
     }
 }

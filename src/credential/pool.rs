@@ -22,7 +22,7 @@ type Job = Box<dyn FnOnce() + Send>;
     "too many passwords are waiting to be hashed (the limit is {QUEUE_LENGTH}, for {} s); try again",
     MAX_WAIT.as_secs()
 )]
-pub struct Overloaded;
+pub struct OverloadedError;
 
 pub struct HashPool {
     jobs: SyncSender<Job>,
@@ -44,7 +44,7 @@ impl HashPool {
     pub fn run<T, Work>(
         &self,
         job: Work,
-    ) -> impl Future<Output = Result<T, Overloaded>> + use<T, Work>
+    ) -> impl Future<Output = Result<T, OverloadedError>> + use<T, Work>
     where
         T: Send + 'static,
         Work: FnOnce() -> T + Send + 'static,
@@ -58,7 +58,7 @@ impl HashPool {
         };
         // A job that does not fit is dropped, and with it the sender of its result.
         let _ = self.jobs.try_send(Box::new(job));
-        async { result.await.map_err(|_| Overloaded) }
+        async { result.await.map_err(|_| OverloadedError) }
     }
 }
 

@@ -63,9 +63,9 @@ fn a_cost_over_the_ceiling_is_refused_before_any_work() {
 #[test]
 fn unusable_passwords_are_not_hashed() {
     let hasher = Hasher::new(Scheme::Pbkdf2Sha256, Some(1)).unwrap();
-    assert_eq!(hasher.hash(""), Err(UnusablePassword::Empty));
-    assert_eq!(hasher.hash("a\0b"), Err(UnusablePassword::Nul));
-    assert_eq!(hasher.hash(&"a".repeat(4097)), Err(UnusablePassword::TooLong));
+    assert_eq!(hasher.hash(""), Err(UnusablePasswordError::Empty));
+    assert_eq!(hasher.hash("a\0b"), Err(UnusablePasswordError::Nul));
+    assert_eq!(hasher.hash(&"a".repeat(4097)), Err(UnusablePasswordError::TooLong));
 }
 
 #[test]
@@ -108,7 +108,7 @@ async fn a_full_hash_queue_refuses_at_once() {
     let mut blocker = Box::pin(pool.run(move || held.recv()));
     assert!((&mut blocker).now_or_never().is_none());
     let refused =
-        (0..2000).filter(|_| pool.run(|| ()).now_or_never() == Some(Err(Overloaded))).count();
+        (0..2000).filter(|_| pool.run(|| ()).now_or_never() == Some(Err(OverloadedError))).count();
     assert!((976..=977).contains(&refused), "{refused}");
     release.send(()).unwrap();
     assert!(blocker.await.is_ok());

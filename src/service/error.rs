@@ -2,7 +2,7 @@
 
 use crate::{
     backend::{BackendError, EditError},
-    credential::{BadSignupToken, Overloaded, UnusablePassword},
+    credential::{BadSignupToken, OverloadedError, UnusablePasswordError},
     policy::Refusal,
 };
 
@@ -53,14 +53,14 @@ impl From<EditError> for Error {
     }
 }
 
-impl From<Overloaded> for Error {
-    fn from(error: Overloaded) -> Self {
+impl From<OverloadedError> for Error {
+    fn from(error: OverloadedError) -> Self {
         Self::Backend(error.into())
     }
 }
 
-impl From<UnusablePassword> for Error {
-    fn from(error: UnusablePassword) -> Self {
+impl From<UnusablePasswordError> for Error {
+    fn from(error: UnusablePasswordError) -> Self {
         Self::malformed(error)
     }
 }
