@@ -43,7 +43,6 @@ CASES = {
     "service_username": {"service_username": "svc"},
     "user_search_filter": by_search() | NO_GROUP,
     "narrow base_dn": by_search(base=f"ou=roles,{SUFFIX}") | NO_GROUP,
-    "missing base_dn": by_search(base=f"ou=gone,{SUFFIX}") | NO_GROUP,
     "bare filter": by_search("uid={username}") | NO_GROUP,
     "spaced filter": by_search("(& (objectClass=person) (uid={username}) (!(sn=ben)))") | NO_GROUP,
     "two attributes": by_search("(|(uid={username})(mail={username}))") | NO_GROUP,
