@@ -58,7 +58,7 @@ fn read_expecting(mut size: usize, mut reader: impl Read) -> io::Result<Vec<u8>>
 /// Decodes UTF-8, or UTF-16 with a byte-order mark.
 ///
 /// Other bytes become U+FFFD, which the caller refuses wherever the text matters: a legacy code
-/// page in a comment does no harm, and elsewhere there is no telling which one it is.
+/// page in a comment does no harm, and elsewhere it cannot be identified.
 pub fn decode(mut bytes: Vec<u8>) -> String {
     if let Some(characters) = utf16(&bytes) {
         return characters.map(|found| found.unwrap_or(char::REPLACEMENT_CHARACTER)).collect();

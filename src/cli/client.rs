@@ -31,7 +31,7 @@ use crate::{
 };
 
 const CONNECT_LIMIT: Duration = Duration::from_secs(5);
-/// The most that a listing's page can hold.
+/// The largest page size that the API allows.
 pub const PAGE_SIZE: i32 = 10_000;
 
 /// A command's own arguments, and those of the connection that it needs.
@@ -282,7 +282,7 @@ pub fn not_empty(name: &str) -> Result<String, &'static str> {
     if name.is_empty() { Err("the name is empty") } else { Ok(name.to_owned()) }
 }
 
-/// Follows a listing to its end. `fetch` takes a page's token, and gives its items and the next.
+/// Fetches every page. `fetch` takes a page token, and returns the items and the next page's token.
 pub async fn all_pages<T>(
     mut fetch: impl AsyncFnMut(String) -> Result<(Vec<T>, String), Status>,
 ) -> Result<Vec<T>, Failure> {

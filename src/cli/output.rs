@@ -1,4 +1,4 @@
-//! Results on standard output, and remarks on standard error.
+//! Results on standard output, and warnings on standard error.
 
 use std::{
     fmt::Display,
@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use super::Failure;
 use crate::text;
 
-/// A reader that has left, as `head` does, is no failure.
+/// A closed pipe, as after `| head`, is not an error.
 pub fn write(bytes: &[u8]) -> Result<(), Failure> {
     let mut stdout = io::stdout().lock();
     match stdout.write_all(bytes).and_then(|()| stdout.flush()) {

@@ -1,4 +1,4 @@
-//! Goes straight to the store, with no daemon; and `bootstrap`.
+//! Opens the store directly, for commands that run without a daemon; and `bootstrap`.
 
 use std::{
     path::{Path, PathBuf},

@@ -54,7 +54,7 @@ pub enum Naming {
 }
 
 impl Naming {
-    /// The one spelling of a requested package.
+    /// The normalised name of a requested package.
     pub fn package(self, name: &str) -> Result<Cow<'_, str>, InvalidName> {
         check_length(name)?;
         match self {
@@ -66,7 +66,7 @@ impl Naming {
         }
     }
 
-    /// The one spelling of what a rule names: a package, or a namespace such as `acme-*`.
+    /// The normalised form of what a rule names: a package, or a namespace such as `acme-*`.
     pub fn pattern(self, name: &str) -> Result<Cow<'_, str>, InvalidName> {
         if !name.contains('*') {
             return self.package(name);
@@ -135,7 +135,7 @@ fn fold_pypi(name: &str) -> Result<Cow<'_, str>, InvalidName> {
     Ok(Cow::Owned(folded))
 }
 
-/// Offers `find` each namespace that holds a normalised name, the longest first.
+/// Calls `find` with each namespace that contains a normalised name, the longest first.
 ///
 /// The cost depends on the name alone, never on the number of rules.
 pub(super) fn find_namespace<T>(name: &str, mut find: impl FnMut(&str) -> Option<T>) -> Option<T> {

@@ -1,4 +1,4 @@
-//! Why a call failed. A denial is not a failure.
+//! The errors of the service. A denial is a result, not an error.
 
 use crate::{
     backend::{BackendError, EditError},

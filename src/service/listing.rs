@@ -7,7 +7,7 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use super::{Error, Page, PageRequest, Session, access::REMOTE_CONCURRENCY};
 use crate::policy::{Action, Policy, Requester, Target, is_namespace};
 
-/// A long listing lets other requests in after each of these.
+/// A long listing yields to other requests after each batch of this many names.
 const SLICE: usize = 4096;
 
 #[derive(Debug, Default)]

@@ -29,7 +29,7 @@ use crate::{
 const QUEUED_DECISIONS: usize = CHECKS_PER_BATCH + 2_000;
 /// More than for decisions, so that a flood of denials cannot crowd out an edit.
 const QUEUED_EDITS: usize = QUEUED_DECISIONS + 2_000;
-/// Gathering records for a moment saves a wake-up and a write for each.
+/// Records are batched for this long, which saves a wake-up and a write for each.
 const GATHER: Duration = Duration::from_millis(10);
 const RECORDS_PER_WRITE: usize = 512;
 const FLUSH_LIMIT: Duration = Duration::from_secs(1);
@@ -55,7 +55,7 @@ pub enum Event<'a> {
         #[serde(skip_serializing_if = "Option::is_none")]
         cause: Option<&'static str>,
     },
-    /// An edit, or a call that hands out secrets.
+    /// An edit, or a call that returns secrets.
     Edit {
         user: Option<&'a str>,
         #[serde(skip_serializing_if = "Option::is_none")]
@@ -75,7 +75,7 @@ impl Event<'_> {
         }
     }
 
-    /// Cuts a requester's text to the longest valid name.
+    /// Truncates a requester's text to the length limit for names.
     pub fn clip(text: &str) -> &str {
         &text[..text.floor_char_boundary(NAME_BYTES)]
     }
@@ -196,7 +196,8 @@ impl Writer {
         lines.clear();
     }
 
-    /// No signal is needed, as SIGHUP also confirms a doubtful config and so must be deliberate.
+    /// Reopens a rotated file without a signal. SIGHUP is not used, because it also confirms a
+    /// config that looks truncated.
     fn follow_rotation(&mut self) {
         let AuditSink::File(path) = &self.sink else { return };
         let open_file = self.file.metadata().ok().map(|file| (file.dev(), file.ino()));

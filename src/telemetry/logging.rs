@@ -18,7 +18,7 @@ pub enum LogFormat {
 
 static FORMAT: OnceLock<LogFormat> = OnceLock::new();
 
-/// Says something that a person will copy from, with its line breaks unless the log is JSON.
+/// Prints text that a person will copy, keeping its line breaks unless the log is JSON.
 pub fn announce(text: &str) {
     match FORMAT.get() {
         Some(LogFormat::Json) => tracing::info!("{text}"),
