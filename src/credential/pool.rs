@@ -56,9 +56,11 @@ impl HashPool {
                 let _ = reply.send(job());
             }
         };
-        // A job that does not fit is dropped, and with it the sender of its result.
-        let _ = self.jobs.try_send(Box::new(job));
-        async { result.await.map_err(|_| OverloadedError) }
+        let sent = self.jobs.try_send(Box::new(job)).map_err(|_| OverloadedError);
+        async move {
+            sent?;
+            result.await.map_err(|_| OverloadedError)
+        }
     }
 }
 
