@@ -5,6 +5,7 @@ import dataclasses
 import http.client
 import http.server
 import json
+import ssl
 import threading
 
 
@@ -29,13 +30,20 @@ class Call:
 
 
 class Tap(http.server.ThreadingHTTPServer):
-    """`hooks[operation]` is a function from a Call to a status and a reply."""
+    """`hooks[operation]` is a function from a Call to a status and a reply.
 
-    def __init__(self, moto):
+    `tls` is a Certificate.
+    """
+
+    def __init__(self, moto, tls=None):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.moto, self.calls, self.hooks = moto, [], {}
-        self.url = f"http://127.0.0.1:{self.server_port}"
-        self.env = moto.client_env(self.server_port)
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_port}"
+        self.env = {"AWS_ENDPOINT_URL": self.url}
+        if tls:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            context.load_cert_chain(tls.cert, tls.key)
+            self.socket = context.wrap_socket(self.socket, True)
         threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
 
     def __exit__(self, *_):
