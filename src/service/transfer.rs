@@ -27,7 +27,8 @@ impl Service {
         }
         self.policy.refresh(Load::Whole).await?;
         let snapshot = self.policy.current()?;
-        snapshot.require_source()?;
+        // A command that names a store which does not exist has the wrong settings.
+        snapshot.require_source().map_err(Error::malformed)?;
         Ok(snapshot.policy.clone())
     }
 

@@ -68,7 +68,7 @@ def test_files_are_gzipped_as_pypicloud_expects_and_private(store, tmp_path):
 
 def test_a_missing_store_does_not_replace_a_backup(store, tmp_path):
     (backup := tmp_path / "backup.json").write_text("precious")
-    assert store.run("export", "-o", backup).returncode != 0
+    assert store.run("export", "-o", backup).returncode == 2
     assert backup.read_text() == "precious"
     refused = store.run("export", "-o", "new.json")
     assert refused.returncode != 0
