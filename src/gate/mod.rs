@@ -92,9 +92,9 @@ impl Gate {
             RequiredAccess::DeferredForm => {
                 session.denial_on_every_package(Action::Write).map(|_| Refusal::login_required())
             }
-            RequiredAccess::EveryPackage(actions) => check_every_package(&session, actions),
+            RequiredAccess::EveryPackage(actions) => check_every_package(&session, actions)?,
             RequiredAccess::RootIndex => match self.settings.root_index {
-                RootIndex::Restricted => check_every_package(&session, &[Action::Read]),
+                RootIndex::Restricted => check_every_package(&session, &[Action::Read])?,
                 RootIndex::Everyone if is_anonymous => None,
                 _ => session.identity().is_none().then(Refusal::login_required),
             },
@@ -144,15 +144,24 @@ async fn projects_to_check(
 }
 
 /// `None` if each action is allowed.
-fn check_every_package(session: &Session<'_>, actions: &[Action]) -> Option<Refusal> {
-    let mut reasons = actions.iter().map(|action| (*action, session.check_every_package(*action)));
-    let (action, reason) = reasons.find(|(_, reason)| !reason.allows())?;
-    let cause = match action {
-        Action::Read => "a proxy cannot filter this list",
-        _ => "the proxy did not show the whole body, which may be over its size limit",
-    };
-    let action = action.as_str();
-    Some(Refusal::denied(reason, format_args!("{cause}, and you may not {action} every package")))
+fn check_every_package(
+    session: &Session<'_>,
+    actions: &[Action],
+) -> Result<Option<Refusal>, Error> {
+    for action in actions {
+        let reason = session.check_every_package(*action)?;
+        if reason.allows() {
+            continue;
+        }
+        let cause = match action {
+            Action::Read => "a proxy cannot filter this list",
+            _ => "the proxy did not show the whole body, which may be over its size limit",
+        };
+        let action = action.as_str();
+        let what = format_args!("{cause}, and you may not {action} every package");
+        return Ok(Some(Refusal::denied(reason, what)));
+    }
+    Ok(None)
 }
 
 #[cfg(test)]

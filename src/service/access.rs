@@ -77,12 +77,8 @@ impl Session<'_> {
     }
 
     /// Whether the action is allowed on every package, those not yet published included.
-    pub fn check_every_package(&self, action: Action) -> Reason {
-        let mut reason = match self.decide_or_fail(action, Target::Unnamed) {
-            Ok(decision) => decision.reason,
-            Err(_) if self.identity().is_some() => Reason::NoGrant,
-            Err(_) => Reason::CredentialsRequired,
-        };
+    pub fn check_every_package(&self, action: Action) -> Result<Reason, Error> {
+        let mut reason = self.decide_or_fail(action, Target::Unnamed)?.reason;
         if reason.allows() && reason != Reason::Admin {
             let mut reasons = self.snapshot.policy.all_rules().map(|(pattern, rules)| {
                 self.decide(action, Target::Package(pattern, Some((pattern, rules)))).reason
@@ -95,7 +91,7 @@ impl Session<'_> {
             };
         }
         self.record(Some("*"), action, reason);
-        reason
+        Ok(reason)
     }
 
     pub(super) fn decide<'a>(&'a self, action: Action, target: Target<'a>) -> Decision<'a> {

@@ -1,10 +1,12 @@
 """A secret that is missing, empty or partial never opens a package to the defaults."""
 
+import contextlib
+import http.client
 import json
 
 import pytest
 
-from support import eventually, fails, pb
+from support import eventually, fails, free_port, pb
 from support.ini import write_config
 
 from .conftest import HASH
@@ -34,6 +36,19 @@ def test_the_defaults_allow_nothing_until_the_secret_holds_a_policy(secret, serv
     assert not d.allowed("foo", "read", "ann", "pw")
     assert d.log().count(f'"{secret.id}" in the region {region}') == 1
     assert set(tap.operations()) == {"GetSecretValue"}
+
+
+@pytest.mark.parametrize(
+    ("method", "uri"), [("GET", "/simple/foo/"), ("GET", "/simple/"), ("POST", "/")]
+)
+def test_a_proxy_gets_503(daemon, secret, tap, method, uri):
+    port = free_port()
+    settings = secret.settings | OPEN_BY_DEFAULT | {"pkgauth.proxy.root_index": "restricted"}
+    daemon(settings, "--http-listen", f"127.0.0.1:{port}", env=tap.env)
+    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
+        headers = {"X-Original-Method": method, "X-Original-URI": uri}
+        connection.request("GET", "/forward-auth", headers=headers)
+        assert connection.getresponse().status == 503
 
 
 def test_the_first_edit_puts_the_defaults_in_force(secret, serve, tap, pkgauth):
