@@ -40,7 +40,7 @@ pub async fn wire(settings: Settings, file_policy: Option<Policy>) -> Result<Wir
             LivePolicy::fixed(file_policy.unwrap_or_default(), lists, where_to_edit)
         }
         StoreSettings::Sql(sql) => {
-            let store = sql::open(*sql, naming).await.map_err(StartError::Usage)?;
+            let store = sql::open(*sql, naming);
             LivePolicy::stored(store, health("sql"), lists, max_stale)
         }
         StoreSettings::SecretsManager(secret) => {

@@ -8,13 +8,13 @@ use std::{
     time::Duration,
 };
 
-use arc_swap::{ArcSwap, Guard};
+use arc_swap::{ArcSwap, ArcSwapOption, Guard};
 use tokio::{
     sync::{Mutex, OwnedMutexGuard, watch},
     time::{Instant, sleep, timeout},
 };
 
-use super::{Applied, BackendError, BackendHealth, EditError, Load, Store};
+use super::{Applied, BackendError, BackendHealth, EditError, Load, Progress, Store};
 use crate::policy::{Edit, Lists, Policy, Terms};
 
 /// How long an edit waits for those before it.
@@ -56,6 +56,9 @@ pub struct LivePolicy {
     /// Milliseconds after `started` at which the snapshot was last known to be current.
     confirmed: AtomicU64,
     loaded: watch::Sender<bool>,
+    progress: Progress,
+    /// From [`Store::unreadable_format`].
+    unreadable_format: ArcSwapOption<String>,
 }
 
 impl LivePolicy {
@@ -72,8 +75,9 @@ impl LivePolicy {
         lists: Lists,
         max_stale: Duration,
     ) -> Self {
-        let store = Arc::new(Mutex::new(store));
-        Self::new(Policy::default(), lists, Backing::Store { store, health, max_stale })
+        let progress = store.progress();
+        let backing = Backing::Store { store: Arc::new(Mutex::new(store)), health, max_stale };
+        Self { progress, ..Self::new(Policy::default(), lists, backing) }
     }
 
     fn new(policy: Policy, lists: Lists, backing: Backing) -> Self {
@@ -87,6 +91,8 @@ impl LivePolicy {
             started: Instant::now(),
             confirmed: AtomicU64::new(NEVER),
             loaded: watch::Sender::new(false),
+            progress: Progress::default(),
+            unreadable_format: ArcSwapOption::empty(),
         }
     }
 
@@ -95,10 +101,13 @@ impl LivePolicy {
         if let Backing::Store { health, max_stale, .. } = &self.backing {
             let backend = health.name();
             let Some(age) = self.age() else {
-                let message = format!("the policy has not been loaded from {backend} yet");
+                let message = match self.unreadable_format.load_full() {
+                    Some(why) => why.to_string(),
+                    None => format!("the policy has not been loaded from {backend} yet"),
+                };
                 return Err(BackendError::Unavailable(message));
             };
-            if age > *max_stale {
+            if age > *max_stale && age.saturating_sub(self.progress.elapsed()) > *max_stale {
                 return Err(BackendError::Unavailable(format!(
                     "the policy could not be read from {backend} for longer than \
                      pkgauth.max_stale ({})",
@@ -114,7 +123,7 @@ impl LivePolicy {
         self.snapshot.load_full()
     }
 
-    /// The time since the policy was last known to be current. `None` before the first load.
+    /// The time since the policy was last known to be current. `None` while there is no policy to serve.
     pub fn age(&self) -> Option<Duration> {
         let confirmed = self.confirmed.load(Ordering::Acquire);
         let since = || self.started.elapsed().saturating_sub(Duration::from_millis(confirmed));
@@ -162,6 +171,21 @@ impl LivePolicy {
             });
         }
         self.confirm(read_at);
+        self.progress.end_call();
+    }
+
+    /// Returns the time as of which a call's result counts as current.
+    fn end_call(&self, store: &dyn Store, began: Instant, succeeded: bool) -> Instant {
+        if let Some(why) = store.unreadable_format() {
+            self.unreadable_format.store(Some(why.into()));
+            self.confirmed.store(NEVER, Ordering::Release);
+        }
+        let busy = self.progress.elapsed();
+        // After a success, `publish` ends it: until then the old policy must not turn stale.
+        if !succeeded {
+            self.progress.end_call();
+        }
+        began + busy
     }
 
     /// Reads the store now. Returns the pause that it asks for before the next read.
@@ -173,7 +197,9 @@ impl LivePolicy {
         let mut store = acquire(store).await?;
         to_completion(async move {
             let read_at = Instant::now();
-            let policy = health.observe(store.load(load).await)?;
+            let loaded = health.observe(store.load(load).await);
+            let read_at = live.end_call(&**store, read_at, loaded.is_ok());
+            let policy = loaded?;
             live.publish(&policy, store.missing_source(), read_at);
             Ok(store.poll_interval().min(max_stale / 3))
         })
@@ -219,12 +245,16 @@ impl LivePolicy {
             let answer = health.observe(match store.edit(&edit, &terms).await {
                 Err(EditError::Backend(error)) => Err(error),
                 answer => Ok(answer),
-            })?;
+            });
+            let read_at = live.end_call(&**store, read_at, matches!(answer, Ok(Ok(_))));
+            let answer = answer?;
             // The refusal may rest on another daemon's edit, which the caller should see too.
-            if let Err(EditError::Refused(_)) = answer
-                && let Ok(policy) = store.load(Load::IfChanged).await
-            {
-                live.publish(&policy, store.missing_source(), read_at);
+            if let Err(EditError::Refused(_)) = answer {
+                let loaded = store.load(Load::IfChanged).await;
+                let read_at = live.end_call(&**store, read_at, loaded.is_ok());
+                if let Ok(policy) = loaded {
+                    live.publish(&policy, store.missing_source(), read_at);
+                }
             }
             let applied = answer?;
             live.publish(&applied.after, store.missing_source(), read_at);

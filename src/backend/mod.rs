@@ -8,6 +8,7 @@ pub mod file;
 mod health;
 pub mod ldap;
 mod live;
+mod progress;
 pub mod remote;
 pub mod secrets_manager;
 pub mod sql;
@@ -20,10 +21,11 @@ use async_trait::async_trait;
 pub use self::{
     health::BackendHealth,
     live::{LivePolicy, Snapshot},
+    progress::Progress,
 };
 use crate::{
     credential::OverloadedError,
-    policy::{Change, Edit, Identity, Policy, Refusal, RuleSet, Terms},
+    policy::{Change, Edit, Identity, Policy, RecordKind, Refusal, RuleSet, Terms},
 };
 
 /// Could not decide. Never "no rules", and never "wrong password".
@@ -71,10 +73,17 @@ pub struct Applied {
 impl Applied {
     pub fn plan(before: Arc<Policy>, edit: &Edit, terms: &Terms) -> Result<Self, Refusal> {
         terms.check(&before)?;
-        let edited = before.apply(edit, terms.accounts)?;
+        let edited = before.apply(edit, terms.context)?;
         let changes = before.changes_to(&edited.policy);
         let after = if changes.is_empty() { before.clone() } else { Arc::new(edited.policy) };
         Ok(Self { before, after, changes, warnings: edited.warnings })
+    }
+
+    /// Spending invitations does not count, since there may have been none.
+    pub fn changed(&self) -> bool {
+        self.changes.iter().any(|change| {
+            !matches!(change, Change::Record(record) if record.id.kind == RecordKind::SpentInvitations)
+        })
     }
 }
 
@@ -105,6 +114,17 @@ pub trait Store: Send {
     /// not as empty: see [`Snapshot::require_source`]. Edits still reach the store.
     fn missing_source(&self) -> Option<String> {
         None
+    }
+
+    /// Why the last call has shown that the policy in force must not be served any longer, even
+    /// within `pkgauth.max_stale`: a later release has stored a restriction that this one cannot read.
+    fn unreadable_format(&self) -> Option<String> {
+        None
+    }
+
+    /// Shared with [`LivePolicy`], which asks once.
+    fn progress(&self) -> Progress {
+        Progress::default()
     }
 
     /// Plans the edit against the stored policy with [`Applied::plan`] and commits the result,

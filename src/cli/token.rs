@@ -116,6 +116,7 @@ fn row(token: pb::Token) -> Value {
         "created": time(token.create_time),
         "expires": time(token.expire_time),
         "status": status,
+        "created_by": (!token.created_by.is_empty()).then_some(token.created_by),
     })
 }
 
@@ -156,8 +157,17 @@ impl Tokens {
                     let page = account.list_tokens(request).await?.into_inner();
                     Ok((page.tokens, page.next_page_token))
                 });
-                let columns =
-                    ["owner", "name", "packages", "write", "admin", "created", "expires", "status"];
+                let columns = [
+                    "owner",
+                    "name",
+                    "packages",
+                    "write",
+                    "admin",
+                    "created",
+                    "expires",
+                    "status",
+                    "created_by",
+                ];
                 format.table(&columns, tokens.await?.into_iter().map(row).collect())
             }
             Command::Revoke { name, owner } => {
@@ -180,7 +190,7 @@ impl Tokens {
                     ));
                 }
                 let policy = opened.service.read_whole_policy().await?;
-                let new = opened.service.mint_token(&policy, &user, token.request()).await?;
+                let new = opened.service.mint_token(&policy, &user, token.request(), None).await?;
                 let line = token_line(&new.token).map_err(Failure::usage)?;
                 output::warnings(&new.warnings);
                 output::note("The first line is the token. Paste the second into the config file.");

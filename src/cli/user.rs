@@ -42,6 +42,8 @@ enum Command {
     Approve { name: String },
     /// Print a sign-up token, with which someone creates their own account
     Invite { name: String },
+    /// Cancel every invitation made so far for a name
+    Uninvite { name: String },
     /// Set a user's password
     SetPassword {
         name: String,
@@ -115,6 +117,12 @@ impl Users {
                     .await?;
                 let token = reply.into_inner().token;
                 format.show(&json!({"token": token}), &token)
+            }
+            Command::Uninvite { name: username } => {
+                let done = format!("Cancelled any invitation for {username}");
+                let request = pb::CancelSignupTokensRequest { username };
+                let reply = admin.cancel_signup_tokens(request).await?;
+                client.report_edit(true, &reply.get_ref().warnings, done, "")
             }
             Command::SetPassword { name: username, password } => {
                 let done = format!("Set the password of {username}");

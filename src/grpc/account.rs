@@ -128,5 +128,6 @@ fn token((token, status): (Arc<Token>, Option<TokenStatus>)) -> pb::Token {
         expire_time: token.expires.map(time),
         create_time: Some(time(token.created)),
         status: status.into(),
+        created_by: token.created_by.clone().unwrap_or_default(),
     }
 }

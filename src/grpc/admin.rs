@@ -230,6 +230,15 @@ impl AdminService for Administration {
         Ok(Response::new(pb::CreateSignupTokenResponse { token }))
     }
 
+    async fn cancel_signup_tokens(
+        &self,
+        request: Request<pb::CancelSignupTokensRequest>,
+    ) -> Reply<pb::CancelSignupTokensResponse> {
+        let (admin, request) = self.admin(request).await?;
+        let warnings = admin.cancel_signup_tokens(&request.username).await?;
+        Ok(Response::new(pb::CancelSignupTokensResponse { warnings }))
+    }
+
     async fn export(&self, request: Request<pb::ExportRequest>) -> Reply<pb::ExportResponse> {
         let (admin, request) = self.admin(request).await?;
         let dump = admin.export(request.gzip).await?;

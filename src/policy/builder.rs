@@ -8,7 +8,7 @@ use std::{
 use foldhash::{HashMap, HashSet};
 
 use super::{
-    Grant, Name, Naming, Policy, Rights, RuleSet, Subject, Token, User, is_automatic_group,
+    Grant, Name, Naming, Policy, Records, Rights, RuleSet, Subject, Token, User, is_automatic_group,
 };
 use crate::limits::NAME_BYTES;
 
@@ -106,12 +106,11 @@ impl PolicyBuilder {
     }
 
     pub fn token(&mut self, token: Token) {
-        Arc::make_mut(&mut self.policy.tokens).insert(token.digest, Arc::new(token));
+        self.policy.records.tokens.insert(token.digest, token);
     }
 
-    /// Records that a sign-up token issued at this time has been redeemed.
-    pub fn signup(&mut self, user: &str, issued: u64) {
-        Arc::make_mut(&mut self.policy.signups).insert(user.into(), issued);
+    pub fn records(&mut self) -> &mut Records {
+        &mut self.policy.records
     }
 
     pub fn allow_register(&mut self, allow: bool) {

@@ -4,7 +4,7 @@ use std::{hash::Hash, sync::Arc};
 
 use foldhash::HashMap;
 
-use super::{Name, Policy, RuleSet, Token, TokenDigest, User};
+use super::{Name, Policy, RecordChange, RecordKind, RuleSet, User};
 
 /// One record's new state. `None` removes it.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -21,8 +21,7 @@ pub enum Change {
     },
     /// All the rules of a normalised package or namespace.
     Rules(Name, Option<RuleSet>),
-    Token(TokenDigest, Option<Arc<Token>>),
-    Signup(Name, Option<u64>),
+    Record(RecordChange),
     Registration(bool),
 }
 
@@ -55,15 +54,7 @@ impl Policy {
                 changes.push(Change::Rules(pattern.clone(), rules.cloned()));
             });
         }
-        compare(&self.tokens, &next.tokens, |digest, token| {
-            changes.push(Change::Token(*digest, token.cloned()));
-        });
-        let added = next.signups.keys().filter(|name| !self.signups.contains_key(*name));
-        for name in self.signups.keys().chain(added) {
-            if self.signups.get(name) != next.signups.get(name) {
-                changes.push(Change::Signup(name.clone(), next.signups.get(name).copied()));
-            }
-        }
+        changes.extend(self.records.changes_to(&next.records).into_iter().map(Change::Record));
         if self.allow_register != next.allow_register {
             changes.push(Change::Registration(next.allow_register));
         }
@@ -100,12 +91,9 @@ impl Policy {
                 }
                 Change::Member { group, user, member } => next.set_member(&group, &user, member),
                 Change::Rules(pattern, rules) => next.set_rules(pattern, rules),
-                Change::Token(digest, token) => set(&mut next.tokens, digest, token),
-                Change::Signup(name, Some(issued)) => {
-                    Arc::make_mut(&mut next.signups).insert(name, issued);
-                }
-                Change::Signup(name, None) => {
-                    Arc::make_mut(&mut next.signups).remove(&name);
+                // Only a store's rows can be damaged, and it has said so when it read them.
+                Change::Record(RecordChange { id, json }) => {
+                    let _ = next.records.set_json(&id, json.as_deref());
                 }
                 Change::Registration(allow) => next.allow_register = allow,
             }
@@ -127,8 +115,9 @@ impl Policy {
                     let held = |subject| old.and_then(|old| old.rights_of(subject));
                     tally.grants += grants.filter(|g| held(&g.subject) != Some(g.rights)).count();
                 }
-                Change::Token(..) => tally.tokens += 1,
-                Change::Signup(..) => {}
+                Change::Record(record) => {
+                    tally.tokens += usize::from(record.id.kind == RecordKind::Token);
+                }
                 Change::Registration(_) => tally.registration_changed = true,
             }
         }
@@ -136,7 +125,7 @@ impl Policy {
     }
 }
 
-fn compare<K: Eq + Hash, V: PartialEq>(
+pub(super) fn compare<K: Eq + Hash, V: PartialEq>(
     old: &Arc<HashMap<K, V>>,
     new: &Arc<HashMap<K, V>>,
     mut differs: impl FnMut(&K, Option<&V>),

@@ -9,14 +9,13 @@ use std::{
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 use super::{
-    EVERYONE, Import, Naming, Policy, PolicyBuilder, Rights, Subject, Token, User,
+    EVERYONE, Import, Naming, Policy, PolicyBuilder, RecordsDocument, Rights, Subject, User,
     is_automatic_group,
 };
 use crate::limits::NAME_BYTES;
 
 /// The PyPICloud release whose format this is.
 const PYPICLOUD_VERSION: &str = "1.3.12";
-const EXTRAS_FORMAT: u32 = 1;
 
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
@@ -35,41 +34,6 @@ impl From<serde_json::Error> for InvalidJson {
     }
 }
 
-/// What PyPICloud has no place for. It goes under a `pkgauth` key, which PyPICloud passes over.
-#[derive(Debug, Serialize, Deserialize)]
-pub struct Extras {
-    format: u32,
-    #[serde(default)]
-    tokens: Vec<Token>,
-    #[serde(default)]
-    signups: BTreeMap<String, u64>,
-}
-
-impl Extras {
-    /// `None` if the policy has none.
-    pub fn of(policy: &Policy) -> Option<Self> {
-        let mut tokens: Vec<Token> = policy.tokens().map(|token| Token::clone(token)).collect();
-        tokens.sort_by(|a, b| (&a.owner, &a.name, a.digest).cmp(&(&b.owner, &b.name, b.digest)));
-        let signups: BTreeMap<_, _> =
-            policy.signups().iter().map(|(name, issued)| (name.to_string(), *issued)).collect();
-        let any = !tokens.is_empty() || !signups.is_empty();
-        any.then_some(Self { format: EXTRAS_FORMAT, tokens, signups })
-    }
-
-    pub fn add_to(self, builder: &mut PolicyBuilder) -> Result<(), InvalidJson> {
-        if self.format != EXTRAS_FORMAT {
-            return Err(InvalidJson(format!(
-                "the \"pkgauth\" key has format {}, and this release reads only format \
-                 {EXTRAS_FORMAT}; upgrade pkgauth",
-                self.format
-            )));
-        }
-        self.tokens.into_iter().for_each(|token| builder.token(token));
-        self.signups.iter().for_each(|(name, issued)| builder.signup(name, *issued));
-        Ok(())
-    }
-}
-
 #[derive(Serialize, Deserialize)]
 struct Dump {
     #[serde(default)]
@@ -82,7 +46,7 @@ struct Dump {
     groups: Table<Vec<String>>,
     packages: Packages,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pkgauth: Option<Extras>,
+    pkgauth: Option<RecordsDocument>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -200,8 +164,10 @@ pub fn from_json(json: &str, naming: Naming) -> Result<(Import, Vec<String>), In
             }
         }
     }
-    if let Some(extras) = dump.pkgauth {
-        extras.add_to(&mut builder)?;
+    if let Some(records) = dump.pkgauth {
+        *builder.records() = records.read().map_err(|error| InvalidJson(error.to_string()))?;
+        let unknown = |key| format!("{key:?} under \"pkgauth\" is unknown, and has no effect");
+        warnings.extend(records.unknown_keys().map(unknown));
     }
     warnings.extend(builder.warnings());
     let import =
@@ -264,6 +230,6 @@ pub fn to_json(policy: &Policy) -> Result<Vec<u8>, InvalidJson> {
         pending_users: users(true),
         groups: Table(groups.collect()),
         packages,
-        pkgauth: Extras::of(policy),
+        pkgauth: RecordsDocument::of(policy.records()),
     })?)
 }

@@ -11,6 +11,7 @@ mod lists;
 mod model;
 mod name;
 mod reach;
+mod record;
 mod requester;
 mod rules;
 mod token;
@@ -19,13 +20,21 @@ pub use action::{Action, Reason};
 pub use builder::PolicyBuilder;
 pub use decide::{Decision, Target, decide};
 pub use diff::{Change, Tally};
-pub use edit::{Accounts, Edit, Import, Refusal, TOKEN_USERNAME, Terms};
+pub use edit::{
+    Accounts, Dependency, Edit, Import, InvitationClock, Lifted, Refusal, TOKEN_USERNAME, Terms,
+};
 pub use explain::explain;
 pub use lists::{GroupList, Lists};
 pub use model::{Policy, User};
 pub use name::{
     AUTHENTICATED, EVERYONE, InvalidName, Name, Naming, Patterns, check_account_name,
     check_new_name, is_automatic_group, is_namespace,
+};
+#[cfg(test)]
+pub use record::Sample;
+pub use record::{
+    FIRST_FORMAT, Record, RecordChange, RecordId, RecordKind, Records, RecordsDocument,
+    RecordsDocumentError, SpentInvitations, check_format,
 };
 pub use requester::{Identity, Requester};
 pub use rules::{Grant, Rights, RuleSet, Subject};

@@ -8,7 +8,9 @@ use std::{
 
 use foldhash::HashMap;
 
-use super::{Identity, Name, Naming, RuleSet, Subject, Token, TokenDigest, name::find_namespace};
+use super::{
+    Identity, Name, Naming, Records, RuleSet, Subject, Token, TokenDigest, name::find_namespace,
+};
 
 #[derive(Clone, PartialEq, Eq)]
 pub struct User {
@@ -28,7 +30,7 @@ impl fmt::Debug for User {
     }
 }
 
-/// Users, groups, grants and tokens.
+/// Users, groups, grants and pkgauth's own records.
 ///
 /// A clone shares every table, and an edit copies only those it touches. Memberships and grants
 /// may name users and groups that are not here: a directory's, or ones that PyPICloud deleted.
@@ -43,9 +45,7 @@ pub struct Policy {
     pub(super) packages: Arc<HashMap<Name, RuleSet>>,
     /// By normalised pattern. Apart from `packages`, so that a policy without any pays nothing.
     pub(super) namespaces: Arc<HashMap<Name, RuleSet>>,
-    pub(super) tokens: Arc<HashMap<TokenDigest, Arc<Token>>>,
-    /// From a username to the issue time of the newest sign-up token redeemed for it.
-    pub(super) signups: Arc<BTreeMap<Name, u64>>,
+    pub(super) records: Records,
     pub(super) allow_register: bool,
 }
 
@@ -137,21 +137,21 @@ impl Policy {
     }
 
     pub fn token(&self, digest: &TokenDigest) -> Option<&Arc<Token>> {
-        self.tokens.get(digest)
+        self.records.tokens.get(digest)
     }
 
     /// In no particular order.
     pub fn tokens(&self) -> impl Iterator<Item = &Arc<Token>> {
-        self.tokens.values()
+        self.records.tokens.iter().map(|(_, token)| token)
     }
 
-    pub fn signups(&self) -> &BTreeMap<Name, u64> {
-        &self.signups
+    pub fn records(&self) -> &Records {
+        &self.records
     }
 
-    /// The record outlives the user, so that someone removed cannot sign up again.
-    pub fn has_spent_signup(&self, user: &str, issued: u64) -> bool {
-        self.signups.get(user).is_some_and(|spent| issued <= *spent)
+    /// The earliest time of issue at which an invitation for this name can be redeemed.
+    pub fn first_unspent_invitation(&self, user: &str) -> u64 {
+        self.records.spent_invitations.get(user).map_or(0, |spent| spent.0.saturating_add(1))
     }
 
     pub fn allow_register(&self) -> bool {

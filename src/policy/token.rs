@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::Patterns;
+use super::{Patterns, Record};
 
 /// The SHA-256 of a token's secret.
 pub type TokenDigest = [u8; 32];
@@ -40,6 +40,18 @@ pub struct Token {
     /// Seconds since the Unix epoch.
     pub created: u64,
     pub expires: Option<u64>,
+    /// The user who made it. `None` if it was made with no daemon, or by the first release.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub created_by: Option<String>,
+}
+
+impl Record for Token {
+    type Key = TokenDigest;
+    const KIND: &'static str = "token";
+
+    fn belongs_under(&self, digest: &TokenDigest) -> bool {
+        self.digest == *digest
+    }
 }
 
 impl Token {

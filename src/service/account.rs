@@ -32,7 +32,7 @@ impl Service {
     pub fn check_signup_token<'a>(&self, token: &'a str) -> Result<&'a str, Error> {
         let key = self.signup_key.as_ref().ok_or(Error::NoSigningKey)?;
         let (username, issued) = key.check(token, now())?;
-        if self.policy.current()?.policy.has_spent_signup(username, issued) {
+        if issued < self.policy.current()?.policy.first_unspent_invitation(username) {
             return Err(Refusal::SignupSpent.into());
         }
         Ok(username)
@@ -47,8 +47,7 @@ impl Service {
         let key = self.signup_key.as_ref().ok_or(Error::NoSigningKey)?;
         let (username, issued) = key.check(token, now())?;
         let password = self.hash_for(username, password).await?;
-        let expired_before = key.expired_before(now());
-        let edit = Edit::RedeemSignup { name: username.into(), password, issued, expired_before };
+        let edit = Edit::RedeemSignup { name: username.into(), password, issued };
         self.edit(None, edit).await?;
         Ok(username)
     }

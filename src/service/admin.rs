@@ -11,7 +11,8 @@ use super::{
 use crate::{
     backend::Load,
     policy::{
-        self, Action, Edit, Grant, Name, Policy, Refusal, Rights, Subject, Target, check_new_name,
+        self, Action, Edit, Grant, Name, Policy, Refusal, Rights, Subject, Target,
+        check_account_name, check_new_name,
     },
 };
 
@@ -200,8 +201,7 @@ impl Admin<'_> {
         }
         let applied = service.edit(Some(&self.0), edit.clone()).await?;
         let effects = self.0.effects(&edit, &applied).await;
-        let warnings = [applied.warnings, effects].concat();
-        Ok(Outcome { changed: !applied.changes.is_empty(), warnings })
+        Ok(Outcome { changed: applied.changed(), warnings: [applied.warnings, effects].concat() })
     }
 
     /// Whether a name is a directory's, rather than the store's.
@@ -220,8 +220,15 @@ impl Admin<'_> {
         }
         self.record("create_signup_token", json!({"user": username}));
         // A token from the same second as a spent one would be that token.
-        let after_spent = policy.signups().get(username).map_or(0, |spent| spent.saturating_add(1));
-        Ok(key.issue(username, now().max(after_spent)))
+        Ok(key.issue(username, now().max(policy.first_unspent_invitation(username))))
+    }
+
+    pub async fn cancel_signup_tokens(&self, username: &str) -> Result<Vec<String>, Error> {
+        let service = self.0.service;
+        service.require_stored_user(username)?;
+        check_account_name(username).map_err(Refusal::invalid("user"))?;
+        service.signup_key.as_ref().ok_or(Error::NoSigningKey)?;
+        Ok(self.edit(Edit::CancelInvitations { name: username.into() }).await?.warnings)
     }
 
     pub async fn export(&self, gzip: bool) -> Result<Vec<u8>, Error> {

@@ -4,10 +4,12 @@ use std::{collections::BTreeSet, sync::Arc};
 
 use serde_json::{Value, json};
 
-use super::{Error, Service, Session, removed::Removed};
+use super::{Error, Service, Session, now, removed::Removed};
 use crate::{
     backend::Applied,
-    policy::{Accounts, Edit, Grant, Name, Refusal, Requester, Subject, Terms, User},
+    policy::{
+        Accounts, Edit, Grant, InvitationClock, Name, Refusal, Requester, Subject, Terms, User,
+    },
     telemetry::{AuditLog, Event, METRICS},
 };
 
@@ -24,6 +26,9 @@ impl Service {
         };
         let mut terms =
             Terms::from(if in_directory { Accounts::AlsoInDirectory } else { Accounts::Stored });
+        let (key, now) = (self.signup_key.as_ref(), now());
+        terms.context.invitations =
+            key.map(|key| InvitationClock { now, expired_before: key.expired_before(now) });
         let Some(author) = author else { return terms };
         let token_owner = match edit {
             Edit::CreateToken(token) => Some(token.owner.as_str()),
@@ -46,7 +51,7 @@ impl Service {
         let (audit, terms) = (self.audit.clone(), self.terms(author, &edit));
         let actor = author.map_or(Requester::Anonymous, |author| author.requester.clone());
         let committed = move |edit: &Edit, applied: &Applied| {
-            let changed = !applied.changes.is_empty();
+            let changed = applied.changed() || matches!(edit, Edit::CancelInvitations { .. });
             METRICS.edits.inc_by(changed.into());
             let (operation, mut details) = describe(edit, applied);
             // These three name all that they remove.
@@ -142,6 +147,7 @@ fn describe(edit: &Edit, applied: &Applied) -> (&'static str, Value) {
         Edit::Bootstrap { name, .. } => ("bootstrap", user(name)),
         Edit::Register { name, .. } => ("register", user(name)),
         Edit::RedeemSignup { name, .. } => ("redeem_signup_token", user(name)),
+        Edit::CancelInvitations { name } => ("cancel_signup_tokens", user(name)),
         Edit::ApproveUser { name } => ("approve_user", user(name)),
         Edit::DeleteUser { name } => ("delete_user", user(name)),
         Edit::SetPassword { name, .. } => ("set_password", user(name)),

@@ -3,7 +3,7 @@
 
 use std::fmt::Display;
 
-use super::{Session, removed::Removed};
+use super::{Session, now, removed::Removed};
 use crate::{
     backend::Applied,
     policy::{
@@ -20,7 +20,7 @@ impl Session<'_> {
     /// Warnings about an edit that has been made.
     pub(super) async fn effects(&self, edit: &Edit, applied: &Applied) -> Vec<String> {
         let (before, after) = (&*applied.before, &*applied.after);
-        let changed = !applied.changes.is_empty();
+        let changed = applied.changed();
         let normalised =
             |name: &str| after.naming().pattern(name).unwrap_or(name.into()).into_owned();
         let mut warnings = Vec::new();
@@ -44,6 +44,7 @@ impl Session<'_> {
             }
             Edit::DeleteUser { name } => {
                 warnings.extend(self.remaining_directory_account(applied, name).await);
+                warnings.extend(tokens_made_for_others(after, name));
                 warnings.extend(newly_closed(applied));
                 warnings.extend(other_spelling(before, &Subject::User(name.clone())));
             }
@@ -62,12 +63,16 @@ impl Session<'_> {
                 warnings.extend(other_spelling(after, &Subject::User(user.clone())));
                 warnings.extend(other_spelling(after, &Subject::Group(group.clone())));
             }
-            Edit::SetAdmin { name, admin: false }
-                if self.look_up(after, name).await.is_some_and(|user| user.admin) =>
-            {
-                warnings.push(format!(
-                    "{name:?} is still an admin in the directory; change that there"
-                ));
+            Edit::SetAdmin { name, admin: false } => {
+                if self.look_up(after, name).await.is_some_and(|user| user.admin) {
+                    warnings.push(format!(
+                        "{name:?} is still an admin in the directory; change that there"
+                    ));
+                }
+                warnings.extend(tokens_made_for_others(after, name));
+            }
+            Edit::CancelInvitations { name } if after.user(name).is_some() => {
+                warnings.push(format!("{name:?} already has an account, which stays"));
             }
             _ => {}
         }
@@ -220,6 +225,21 @@ impl Session<'_> {
              has a group of exactly that name and case; `pkgauth user show NAME` lists a user's groups"
         ))
     }
+}
+
+/// The maker has seen these tokens' secrets, and may have kept them.
+fn tokens_made_for_others(policy: &Policy, maker: &str) -> Option<String> {
+    let made = policy.tokens().filter(|token| token.created_by.as_deref() == Some(maker));
+    let working = made.filter(|token| token.owner != maker && !token.has_expired(now()));
+    let mut names: Vec<_> = working.map(|t| format!("{:?} of {:?}", t.name, t.owner)).collect();
+    names.sort();
+    (!names.is_empty()).then(|| {
+        format!(
+            "{maker:?} made tokens for other users, which still work: {}; end each with `pkgauth \
+             token revoke NAME --user OWNER`",
+            list(names)
+        )
+    })
 }
 
 fn newly_closed(applied: &Applied) -> Option<String> {

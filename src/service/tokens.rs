@@ -37,6 +37,7 @@ impl Service {
         policy: &Policy,
         owner: &str,
         request: TokenRequest,
+        maker: Option<&str>,
     ) -> Result<NewToken, Error> {
         let TokenRequest { name, packages, write, admin, expires } = request;
         check_username(owner)?;
@@ -78,6 +79,7 @@ impl Service {
             scope: Scope { packages, write, admin },
             created,
             expires,
+            created_by: maker.map(ToString::to_string),
         };
         Ok(NewToken { secret, token: Arc::new(token), warnings })
     }
@@ -107,11 +109,19 @@ impl Owner<'_> {
     pub async fn create_token(
         &self,
         owner: &str,
-        request: TokenRequest,
+        mut request: TokenRequest,
     ) -> Result<NewToken, Error> {
         let (service, owner) = (self.session.service, self.whose(owner)?);
         self.require_token_store()?;
-        let new = service.mint_token(&self.session.snapshot.policy, &owner, request).await?;
+        // Or a short-lived token could trade itself for a lasting one.
+        let limit = self.session.requester.token().and_then(|maker| maker.expires);
+        let limit = limit.filter(|limit| request.expires.is_none_or(|asked| asked > *limit));
+        request.expires = limit.or(request.expires);
+        let policy = &self.session.snapshot.policy;
+        let mut new = service.mint_token(policy, &owner, request, Some(&self.name)).await?;
+        if limit.is_some() {
+            new.warnings.insert(0, "this token expires with the token that made it".into());
+        }
         service.edit(Some(&self.session), Edit::CreateToken(new.token.clone())).await?;
         Ok(new)
     }

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, path::Path};
 use super::read_policy;
 use crate::{
     config::{Environment, Files, Findings, Source},
-    policy::{Change, Policy, Token},
+    policy::{Change, Policy, RecordChange, RecordKind, Token},
     text,
 };
 
@@ -67,7 +67,9 @@ pub fn policy_lines(policy: &Policy) -> Result<Lines, String> {
         warnings.push("registration is left out: a config file has none".into());
     }
     left_out.push(Change::Registration(false));
-    left_out.extend(policy.signups().keys().map(|name| Change::Signup(name.clone(), None)));
+    let records = policy.records().all().into_iter().map(|record| record.id);
+    let records = records.filter(|id| id.kind != RecordKind::Token);
+    left_out.extend(records.map(|id| Change::Record(RecordChange { id, json: None })));
 
     let text: String = lines.iter().flat_map(|line| [line.trim_end(), "\n"]).collect();
     check_reads_back(&text, &policy.with_changes(left_out))?;

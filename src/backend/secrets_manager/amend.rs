@@ -1,15 +1,13 @@
 //! Writes changes into a document, and leaves the rest of it as it is.
 
-use serde_json::Value;
-
-use super::document::{Document, without_values};
-use crate::policy::{Change, Name, Policy, RuleSet, Subject, User, dump::Extras};
+use super::document::{Document, DocumentError};
+use crate::policy::{Change, Name, Policy, RuleSet, Subject, User};
 
 impl Document {
     /// `after` is the policy that the changes lead to.
-    pub fn amend(&mut self, changes: &[Change], after: &Policy) -> Result<(), String> {
+    pub fn amend(&mut self, changes: &[Change], after: &Policy) -> Result<(), DocumentError> {
         let mut rules = foldhash::HashMap::default();
-        let mut extras_changed = false;
+        let mut records = Vec::new();
         for change in changes {
             match change {
                 Change::User(name, user) => self.set_user(name, user.as_ref()),
@@ -23,7 +21,7 @@ impl Document {
                     }
                 }
                 Change::Rules(pattern, new) => drop(rules.insert(&**pattern, new)),
-                Change::Token(..) | Change::Signup(..) => extras_changed = true,
+                Change::Record(change) => records.push(change),
                 Change::Registration(allow) => self.allow_registration = Some((*allow).into()),
             }
         }
@@ -39,8 +37,9 @@ impl Document {
         for (pattern, new) in rules {
             new.iter().for_each(|new| self.add_rules(pattern, new));
         }
-        if extras_changed {
-            self.pkgauth = extras(self.pkgauth.take(), after)?;
+        if !records.is_empty() {
+            self.pkgauth =
+                self.pkgauth.take().unwrap_or_default().amend(records, after.records())?;
         }
         Ok(())
     }
@@ -72,32 +71,4 @@ impl Document {
 fn set_listed(list: &mut Vec<String>, name: &str, listed: bool) {
     list.retain(|entry| entry != name);
     list.extend(listed.then(|| name.to_owned()));
-}
-
-fn extras(old: Option<Value>, policy: &Policy) -> Result<Option<Value>, String> {
-    let mut old = match old {
-        Some(Value::Object(old)) => old,
-        _ => serde_json::Map::new(),
-    };
-    let old_tokens = old.remove("tokens").unwrap_or_default();
-    old.remove("signups");
-    let Some(extras) = Extras::of(policy) else {
-        return Ok(old.keys().any(|key| key != "format").then_some(old.into()));
-    };
-    let mut new = serde_json::to_value(extras).map_err(without_values)?;
-    for token in new.get_mut("tokens").and_then(Value::as_array_mut).into_iter().flatten() {
-        let mut old_tokens = old_tokens.as_array().into_iter().flatten();
-        if let Some(old) = old_tokens.find(|old| old.get("sha256") == token.get("sha256")) {
-            keep_unknown_keys(token, old);
-        }
-    }
-    keep_unknown_keys(&mut new, &old.into());
-    Ok(Some(new))
-}
-
-fn keep_unknown_keys(new: &mut Value, old: &Value) {
-    let (Value::Object(new), Value::Object(old)) = (new, old) else { return };
-    for (key, old) in old {
-        keep_unknown_keys(new.entry(key).or_insert_with(|| old.clone()), old);
-    }
 }

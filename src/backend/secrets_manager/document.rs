@@ -2,13 +2,28 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, value::RawValue};
 
 use crate::policy::{
-    PolicyBuilder, Rights, User,
-    dump::{Extras, InvalidJson},
+    PolicyBuilder, RecordsDocument, RecordsDocumentError, Rights, User, dump::InvalidJson,
 };
+
+#[derive(Debug, thiserror::Error)]
+pub enum DocumentError {
+    #[error(transparent)]
+    Json(#[from] InvalidJson),
+    #[error("under {key:?}: {error}")]
+    UnderKey { key: &'static str, error: InvalidJson },
+    #[error("in the package {name:?}, {error}")]
+    InPackage { name: String, error: Box<Self> },
+    #[error("it has none of a policy's keys, so it may be another program's")]
+    NoPolicyKeys,
+    #[error("{subject:?} has a permission on {package:?} that is not \"read\" or \"write\"")]
+    Permission { package: String, subject: String },
+    #[error(transparent)]
+    Records(#[from] RecordsDocumentError),
+}
 
 /// Values stay as they were written, so that not even a long number is altered.
 pub type Unknown = BTreeMap<String, Box<RawValue>>;
@@ -28,9 +43,8 @@ pub struct Document {
     /// PyPICloud stores whatever its form was sent, so this may be text.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub allow_registration: Option<Value>,
-    /// [`Extras`], with whatever a later release has added.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub pkgauth: Option<Value>,
+    pub pkgauth: Option<RecordsDocument>,
     #[serde(flatten)]
     unknown: Unknown,
 }
@@ -47,13 +61,13 @@ pub struct Package {
 }
 
 impl Document {
-    pub fn parse(text: &str) -> Result<Self, String> {
-        let mut keys: Unknown = serde_json::from_str(text).map_err(without_values)?;
+    pub fn parse(text: &str) -> Result<Self, DocumentError> {
+        let mut keys: Unknown = serde_json::from_str(text).map_err(InvalidJson::from)?;
         let count = keys.len();
         let packages: BTreeMap<String, Unknown> = take(&mut keys, "packages")?;
         let packages = packages.into_iter().map(|(name, keys)| match Package::parse(keys) {
             Ok(package) => Ok((name, package)),
-            Err(why) => Err(format!("in the package {name:?}, {why}")),
+            Err(error) => Err(DocumentError::InPackage { name, error: error.into() }),
         });
         let document = Self {
             users: take(&mut keys, "users")?,
@@ -66,18 +80,16 @@ impl Document {
             unknown: keys,
         };
         if count > 0 && document.unknown.len() == count {
-            return Err("it has none of a policy's keys, so it may be another program's; an \
-                        empty policy is written {}"
-                .into());
+            return Err(DocumentError::NoPolicyKeys);
         }
         Ok(document)
     }
 
-    pub fn to_json(&self) -> Result<String, String> {
-        serde_json::to_string(self).map_err(without_values)
+    pub fn to_json(&self) -> Result<String, DocumentError> {
+        Ok(serde_json::to_string(self).map_err(InvalidJson::from)?)
     }
 
-    pub fn add_to(&self, builder: &mut PolicyBuilder) -> Result<(), String> {
+    pub fn add_to(&self, builder: &mut PolicyBuilder) -> Result<(), DocumentError> {
         let is_on = |switch: &Value| *switch == true || *switch == "true";
         builder.allow_register(self.allow_registration.as_ref().is_some_and(is_on));
         // A name in both tables is approved, and so is read last.
@@ -101,36 +113,30 @@ impl Document {
                 builder.grant_group(name, group, rights(name, group, words)?);
             }
         }
-        if let Some(extras) = &self.pkgauth {
-            let extras = Extras::deserialize(extras).map_err(|error| under("pkgauth", error))?;
-            extras.add_to(builder).map_err(|error| error.to_string())?;
+        if let Some(records) = &self.pkgauth {
+            *builder.records() = records.read()?;
         }
         Ok(())
     }
 }
 
 impl Package {
-    fn parse(mut keys: Unknown) -> Result<Self, String> {
+    fn parse(mut keys: Unknown) -> Result<Self, DocumentError> {
         let (users, groups) = (take(&mut keys, "users")?, take(&mut keys, "groups")?);
         Ok(Self { users, groups, unknown: keys })
     }
 }
 
-fn take<T: DeserializeOwned + Default>(keys: &mut Unknown, key: &str) -> Result<T, String> {
+fn take<T: DeserializeOwned + Default>(
+    keys: &mut Unknown,
+    key: &'static str,
+) -> Result<T, DocumentError> {
     let Some(value) = keys.remove(key) else { return Ok(T::default()) };
-    serde_json::from_str(value.get()).map_err(|error| under(key, error))
+    let under_key = |error| DocumentError::UnderKey { key, error };
+    serde_json::from_str(value.get()).map_err(InvalidJson::from).map_err(under_key)
 }
 
-fn under(key: &str, error: serde_json::Error) -> String {
-    format!("under {key:?}: {}", without_values(error))
-}
-
-pub fn without_values(error: serde_json::Error) -> String {
-    InvalidJson::from(error).to_string()
-}
-
-fn rights(package: &str, subject: &str, words: &[String]) -> Result<Rights, String> {
-    Rights::from_words(words).map_err(|_| {
-        format!("{subject:?} has a permission on {package:?} that is not \"read\" or \"write\"")
-    })
+fn rights(package: &str, subject: &str, words: &[String]) -> Result<Rights, DocumentError> {
+    Rights::from_words(words)
+        .map_err(|_| DocumentError::Permission { package: package.into(), subject: subject.into() })
 }

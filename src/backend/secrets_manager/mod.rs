@@ -14,7 +14,7 @@ use tokio::time::{Instant, sleep, timeout};
 
 use self::{
     completeness::Outline,
-    document::Document,
+    document::{Document, DocumentError},
     error::CallErrorKind,
     secret::{Secret, SwapOutcome, Version},
 };
@@ -196,7 +196,7 @@ impl SecretStore {
     }
 }
 
-fn parse(text: &str, naming: Naming) -> Result<(Document, PolicyBuilder), String> {
+fn parse(text: &str, naming: Naming) -> Result<(Document, PolicyBuilder), DocumentError> {
     let (document, mut builder) = (Document::parse(text)?, PolicyBuilder::new(naming));
     document.add_to(&mut builder)?;
     Ok((document, builder))
@@ -206,7 +206,7 @@ fn parse(text: &str, naming: Naming) -> Result<(Document, PolicyBuilder), String
 fn rewrite(document: &Document, applied: &Applied) -> Result<(Document, String), EditError> {
     let mut document = document.clone();
     let text = document.amend(&applied.changes, &applied.after).and_then(|()| document.to_json());
-    let text = text.map_err(EditError::DoesNotFit)?;
+    let text = text.map_err(|error| EditError::DoesNotFit(error.to_string()))?;
     if text.len() > SECRET_BYTES {
         return Err(EditError::DoesNotFit(format!(
             "the policy would take {} bytes, and a secret holds at most {SECRET_BYTES}; remove \

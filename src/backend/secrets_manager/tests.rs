@@ -33,6 +33,7 @@ fn create_token(owner: &str, number: u8) -> Edit {
         scope: Scope::default(),
         created: 1,
         expires: None,
+        created_by: None,
     }))
 }
 
@@ -124,10 +125,10 @@ fn what_is_not_a_policy_is_refused_without_being_quoted() {
         r#"{"packages": null}"#,
         r#"{"packages": {"a": {"users": null}}}"#,
         r#"{"packages": {"a": {"users": {"ann": ["$6$hash"]}}}}"#,
-        r#"{"pkgauth": {"format": 2}}"#,
+        r#"{"pkgauth": {"format": 99}}"#,
     ] {
         let why = parse(text, Naming::Pypi).err().unwrap_or_else(|| panic!("{text} was accepted"));
-        assert!(!why.contains("$6$"), "{why}");
+        assert!(!why.to_string().contains("$6$"), "{why}");
     }
 }
 
@@ -158,7 +159,7 @@ fn edit_from((kind, user, group, package, flag): Draw) -> Edit {
     match kind {
         0 => Edit::CreateUser { name, password, admin: flag },
         1 => Edit::Register { name, password },
-        2 => Edit::RedeemSignup { name, password, issued: 5, expired_before: 0 },
+        2 => Edit::RedeemSignup { name, password, issued: 5 },
         3 => Edit::ApproveUser { name },
         4 => Edit::DeleteUser { name },
         5 => Edit::SetPassword { name, password: "new".into() },

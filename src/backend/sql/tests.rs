@@ -2,16 +2,19 @@ use std::path::Path;
 
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
 
-use super::{sums::Sums, table::Table, *};
+use super::*;
 use crate::{
     config::sql::Database,
-    policy::{Accounts, Grant, Name, Rights, Scope, Subject, Token},
+    policy::{Accounts, Grant, Name, PolicyBuilder, Rights, Sample, Scope, Subject, Token},
 };
 
-async fn store(folder: &Path) -> Box<dyn Store> {
+fn settings(folder: &Path) -> SqlSettings {
     let database = Database::Sqlite { path: folder.join("access.db"), read_only: false };
-    let settings = SqlSettings { database, connect_timeout: CALL_LIMIT, recycle: None };
-    open(settings, Naming::Pypi).await.unwrap()
+    SqlSettings { database, connect_timeout: CALL_LIMIT, recycle: None }
+}
+
+fn store(folder: &Path) -> Box<dyn Store> {
+    open(settings(folder), Naming::Pypi)
 }
 
 fn random_edit(rng: &mut StdRng) -> Edit {
@@ -24,7 +27,7 @@ fn random_edit(rng: &mut StdRng) -> Edit {
     match rng.random_range(0..17) {
         0 => Edit::CreateUser { name, password, admin: rng.random() },
         1 => Edit::Register { name, password },
-        2 => Edit::RedeemSignup { name, password, issued: rng.random(), expired_before: 1 << 63 },
+        2 => Edit::RedeemSignup { name, password, issued: rng.random() },
         3 => Edit::DeleteUser { name },
         4 => Edit::SetPassword { name, password },
         5 => Edit::SetAdmin { name, admin: rng.random() },
@@ -45,6 +48,7 @@ fn random_edit(rng: &mut StdRng) -> Edit {
             scope: Scope::default(),
             created: 1,
             expires: None,
+            created_by: None,
         })),
     }
 }
@@ -52,7 +56,7 @@ fn random_edit(rng: &mut StdRng) -> Edit {
 #[tokio::test]
 async fn replicas_and_a_fresh_load_equal_the_same_edits_made_in_memory() {
     let (folder, mut rng) = (tempfile::tempdir().unwrap(), StdRng::seed_from_u64(7));
-    let mut replicas = [store(folder.path()).await, store(folder.path()).await];
+    let mut replicas = [store(folder.path()), store(folder.path())];
     let mut model = Policy::default();
     for step in 0..200 {
         let edit = random_edit(&mut rng);
@@ -62,56 +66,40 @@ async fn replicas_and_a_fresh_load_equal_the_same_edits_made_in_memory() {
         assert_eq!(stored.map(drop), expected.map_err(EditError::Refused), "step {step}");
         if step % 10 == 9 {
             assert_eq!(*replicas[0].load(Load::IfChanged).await.unwrap(), model);
-            assert_eq!(*store(folder.path()).await.load(Load::Whole).await.unwrap(), model);
+            assert_eq!(*store(folder.path()).load(Load::Whole).await.unwrap(), model);
         }
     }
     let before = replicas[0].load(Load::IfChanged).await.unwrap();
     assert!(Arc::ptr_eq(&before, &replicas[0].load(Load::Whole).await.unwrap()));
 }
 
-#[test]
-fn a_digest_sees_where_columns_end_and_not_the_order_of_rows() {
-    let digest = |rows: &[[&str; 3]]| {
-        let mut sums = Sums::default();
-        rows.iter().for_each(|row| sums.add(Table::UserGrants, *row));
-        sums.digest()
+#[tokio::test]
+async fn a_kind_that_the_store_has_never_heard_of_is_stored_followed_and_raises_the_format() {
+    let folder = tempfile::tempdir().unwrap();
+    let (mut here, mut there) = (store(folder.path()), store(folder.path()));
+    there.load(Load::IfChanged).await.unwrap();
+    let mut sql = Connection::new(settings(folder.path()));
+    let format = async |sql: &mut Connection| {
+        let state = schema::StateRow::poll(sql).await.unwrap().unwrap();
+        (state.format, schema::StateRow::copy_of_format(sql).await.unwrap())
     };
-    let (one, other) = (["ab", "c", "r"], ["a", "bc", "r"]);
-    assert_ne!(digest(&[one]), digest(&[other]));
-    assert_eq!(digest(&[one, other]), digest(&[other, one]));
-}
+    let sample = |policy: Arc<Policy>| policy.records().samples.get("ann").map(|sample| sample.0);
+    let mut builder = PolicyBuilder::new(Naming::Pypi);
+    builder.records().samples.insert("ann".into(), Sample(7));
+    let (import, terms) = (Edit::Import(builder.build().into()), Accounts::Stored.into());
 
-/// The first duty of a daemon that polls each second and sees no change, and its second.
-fn first_duty(
-    counters: (i64, i64),
-    agrees: bool,
-    prepare: fn(&mut Schedule, Instant),
-) -> (Duty, u64) {
-    let head =
-        Some(Head { version: 0, digest: 0, scans_begun: counters.0, scans_done: counters.1 });
-    let start = Instant::now();
-    let mut schedule = Schedule::new(start);
-    schedule.scanned(start, head);
-    prepare(&mut schedule, start);
-    let at = |second| (schedule.duty(start + Duration::from_secs(second), head, agrees), second);
-    (0..100).map(at).find(|(duty, _)| *duty != Duty::None).unwrap()
-}
+    here.edit(&import, &terms).await.unwrap();
+    assert_eq!(sample(there.load(Load::IfChanged).await.unwrap()), Some(7));
+    assert_eq!(format(&mut sql).await, (2, 2));
 
-#[test]
-fn every_daemon_scans_in_time_if_no_other_does() {
-    assert_eq!(first_duty((1, 1), true, |_, _| {}), (Duty::ScanForAll, 15));
-    assert_eq!(first_duty((1, 1), false, |_, _| {}), (Duty::ScanForAll, 17));
-    assert_eq!(first_duty((2, 1), true, |_, _| {}), (Duty::ScanForAll, 6));
-    assert_eq!(first_duty((1, 1), true, Schedule::bar), (Duty::ScanAlone, 21));
-    assert_eq!(first_duty((1, 1), true, |s, _| s.scanning()), (Duty::ScanAlone, 0));
-}
-
-#[test]
-fn anothers_scan_counts_only_if_it_found_what_we_have() {
-    for (agrees, expected) in [(true, Duty::None), (false, Duty::ScanAlone)] {
-        let start = Instant::now();
-        let mut schedule = Schedule::new(start);
-        let head = Head { version: 0, digest: 0, scans_begun: 2, scans_done: 2 };
-        assert_eq!(schedule.duty(start + Duration::from_secs(25), Some(head), agrees), expected);
+    // It takes access away, so neither damage nor a lost row lifts it.
+    for statement in ["UPDATE pkgauth_records SET record = '{'", "DELETE FROM pkgauth_records"] {
+        sql.ask(&sql.dialect.sql(statement), &mut |_| {}).await.unwrap();
+        assert_eq!(sample(there.load(Load::Whole).await.unwrap()), Some(u8::MAX));
     }
+
+    here.edit(&import, &terms).await.unwrap();
+    here.edit(&Edit::DeleteUser { name: "ann".into() }, &terms).await.unwrap();
+    assert_eq!(sample(there.load(Load::IfChanged).await.unwrap()), None);
+    assert_eq!(format(&mut sql).await, (1, 1));
 }

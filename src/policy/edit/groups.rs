@@ -34,7 +34,7 @@ impl Draft {
     /// Removes the grants that an earlier group of one of these names left behind.
     pub(super) fn forget_namesake_groups(&mut self, new: impl Fn(&str) -> bool) {
         // With a directory they may be the grants of its group of that name.
-        if self.accounts == Accounts::Stored {
+        if self.context.accounts == Accounts::Stored {
             self.remove_grants(|subject| matches!(subject, Subject::Group(name) if new(name)));
         }
     }

@@ -7,7 +7,7 @@ use foldhash::HashSet;
 use super::{Accounts, Draft, Refusal};
 use crate::{
     limits::{PACKAGES_PER_TOKEN, PENDING_USERS, TOKENS_PER_USER},
-    policy::{Change, Grant, Name, Policy, RuleSet, Subject, Token, password_mark},
+    policy::{Change, Grant, Name, Policy, RecordKind, RuleSet, Subject, Token, password_mark},
 };
 
 /// What a dump says.
@@ -30,7 +30,7 @@ impl Draft {
     pub(super) fn merge(&mut self, import: &Import) -> Result<(), Refusal> {
         let incoming = &import.policy;
         let before = self.policy.clone();
-        if self.accounts == Accounts::Stored {
+        if self.context.accounts == Accounts::Stored {
             self.forget_users(|name| incoming.user(name).is_some() && before.user(name).is_none());
         }
         self.forget_namesake_groups(|name| {
@@ -46,11 +46,7 @@ impl Draft {
             }
         }
         self.merge_rules(incoming);
-        self.merge_tokens(incoming);
-        for (name, issued) in incoming.signups() {
-            let spent = Arc::make_mut(&mut self.policy.signups).entry(name.clone()).or_default();
-            *spent = (*spent).max(*issued);
-        }
+        self.merge_records(incoming);
         if import.sets_registration {
             self.policy.allow_register = incoming.allow_register;
         }
@@ -199,10 +195,27 @@ impl Draft {
         }
     }
 
+    fn merge_records(&mut self, incoming: &Policy) {
+        for kind in RecordKind::ALL {
+            match kind {
+                RecordKind::Token => self.merge_tokens(incoming),
+                RecordKind::SpentInvitations => {
+                    for (name, issued) in incoming.records.spent_invitations.iter() {
+                        self.spend_invitations_until(name, issued.0);
+                    }
+                }
+                #[cfg(test)]
+                RecordKind::Sample => {
+                    self.policy.records.samples = incoming.records.samples.clone()
+                }
+            }
+        }
+    }
+
     fn merge_tokens(&mut self, incoming: &Policy) {
-        let existing = self.policy.tokens.clone();
-        let taken: HashSet<_> = existing.values().map(|old| (&old.owner, &old.name)).collect();
-        for token in incoming.tokens().filter(|token| !existing.contains_key(&token.digest)) {
+        let existing = self.policy.records.tokens.clone();
+        let taken: HashSet<_> = existing.iter().map(|(_, old)| (&old.owner, &old.name)).collect();
+        for token in incoming.tokens().filter(|token| existing.get(&token.digest).is_none()) {
             let Token { owner, name, .. } = &**token;
             if taken.contains(&(owner, name)) {
                 self.warnings.push(format!(
@@ -220,7 +233,7 @@ impl Draft {
                 ));
                 continue;
             }
-            Arc::make_mut(&mut self.policy.tokens).insert(token.digest, token.clone());
+            self.policy.records.tokens.insert(token.digest, token.clone());
         }
     }
 }

@@ -1,7 +1,9 @@
 //! Edits, each validated here once for every store.
 
+mod dependencies;
 mod grants;
 mod groups;
+mod invitations;
 mod merge;
 mod terms;
 mod tokens;
@@ -10,8 +12,9 @@ mod users;
 use std::sync::Arc;
 
 pub use self::{
+    dependencies::{Dependency, Lifted},
     merge::Import,
-    terms::{Accounts, Terms},
+    terms::{Accounts, EditContext, InvitationClock, Terms},
 };
 use super::{
     Grant, InvalidName, Name, Policy, Subject, Token, User, check_account_name, is_automatic_group,
@@ -38,12 +41,13 @@ pub enum Edit {
         name: Name,
         password: Arc<str>,
     },
-    /// Records of tokens issued before `expired_before` are no longer needed.
     RedeemSignup {
         name: Name,
         password: Arc<str>,
         issued: u64,
-        expired_before: u64,
+    },
+    CancelInvitations {
+        name: Name,
     },
     ApproveUser {
         name: Name,
@@ -123,7 +127,7 @@ pub enum Refusal {
     Outdated,
     #[error("registration is off")]
     RegistrationOff,
-    #[error("the sign-up token has already been used")]
+    #[error("the sign-up token has been used or cancelled; ask for a new one")]
     SignupSpent,
     #[error("the limit of {limit} {what} is reached")]
     TooMany { what: &'static str, limit: usize },
@@ -139,8 +143,9 @@ impl Refusal {
 
 impl Policy {
     /// The policy after an edit. Asking for what already holds gives an equal policy.
-    pub fn apply(&self, edit: &Edit, accounts: Accounts) -> Result<Edited, Refusal> {
-        let mut draft = Draft { policy: self.clone(), accounts, warnings: Vec::new() };
+    pub fn apply(&self, edit: &Edit, context: impl Into<EditContext>) -> Result<Edited, Refusal> {
+        let mut draft =
+            Draft { policy: self.clone(), context: context.into(), warnings: Vec::new() };
         draft.apply(edit)?;
         Ok(Edited { policy: draft.policy, warnings: draft.warnings })
     }
@@ -148,7 +153,7 @@ impl Policy {
 
 struct Draft {
     policy: Policy,
-    accounts: Accounts,
+    context: EditContext,
     warnings: Vec<String>,
 }
 
@@ -171,9 +176,10 @@ impl Draft {
             Edit::Register { name, password } => {
                 self.register(name, user(password, false, true))?
             }
-            Edit::RedeemSignup { name, password, issued, expired_before } => {
-                self.redeem(name, user(password, false, false), *issued, *expired_before)?;
+            Edit::RedeemSignup { name, password, issued } => {
+                self.redeem(name, user(password, false, false), *issued)?;
             }
+            Edit::CancelInvitations { name } => self.spend_invitations(name),
             Edit::ApproveUser { name } => self.update_user(name, |user| user.pending = false)?,
             Edit::DeleteUser { name } => self.delete_user(name)?,
             Edit::SetPassword { name, password } => self.set_password(name, password)?,
@@ -214,7 +220,7 @@ impl Draft {
                 Refusal::NoSuchGroup(name.clone()),
             ),
         };
-        match self.accounts {
+        match self.context.accounts {
             _ if known => Ok(()),
             Accounts::Stored => Err(missing),
             Accounts::AlsoInDirectory => {

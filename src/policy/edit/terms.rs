@@ -11,19 +11,41 @@ pub enum Accounts {
     AlsoInDirectory,
 }
 
+/// What an edit needs to know besides the policy.
+#[derive(Debug, Clone, Copy)]
+pub struct EditContext {
+    pub accounts: Accounts,
+    /// `None` without `auth.signing_key`.
+    pub invitations: Option<InvitationClock>,
+}
+
+/// Unix times.
+#[derive(Debug, Clone, Copy)]
+pub struct InvitationClock {
+    pub now: u64,
+    /// An invitation that was issued earlier has expired, and needs no record.
+    pub expired_before: u64,
+}
+
+impl From<Accounts> for EditContext {
+    fn from(accounts: Accounts) -> Self {
+        Self { accounts, invitations: None }
+    }
+}
+
 /// A daemon admits an edit by its own copy of the policy, which may be a moment old. The records
 /// that it relied on are checked again in the store's transaction, or an admin who has just been
 /// demoted on another replica could promote themselves here.
 #[derive(Debug, Clone)]
 pub struct Terms {
-    pub accounts: Accounts,
+    pub context: EditContext,
     pub unchanged_users: Vec<(Name, User)>,
     pub live_token: Option<TokenDigest>,
 }
 
 impl From<Accounts> for Terms {
     fn from(accounts: Accounts) -> Self {
-        Self { accounts, unchanged_users: Vec::new(), live_token: None }
+        Self { context: accounts.into(), unchanged_users: Vec::new(), live_token: None }
     }
 }
 

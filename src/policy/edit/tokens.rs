@@ -12,7 +12,7 @@ impl Draft {
     pub(super) fn create_token(&mut self, token: &Arc<Token>) -> Result<(), Refusal> {
         check_new_name(&token.name).map_err(Refusal::invalid("token"))?;
         self.require(&Subject::User(token.owner.as_str().into()))?;
-        if self.policy.tokens.contains_key(&token.digest) {
+        if self.policy.token(&token.digest).is_some() {
             return Ok(());
         }
         self.remove_tokens(|old| {
@@ -26,13 +26,11 @@ impl Draft {
         if owned().count() >= TOKENS_PER_USER {
             return Err(Refusal::TooMany { what: "tokens for one user", limit: TOKENS_PER_USER });
         }
-        Arc::make_mut(&mut self.policy.tokens).insert(token.digest, token.clone());
+        self.policy.records.tokens.insert(token.digest, token.clone());
         Ok(())
     }
 
     pub(super) fn remove_tokens(&mut self, gone: impl Fn(&Token) -> bool) {
-        if self.policy.tokens().any(|token| gone(token)) {
-            Arc::make_mut(&mut self.policy.tokens).retain(|_, token| !gone(token));
-        }
+        self.policy.records.tokens.remove_where(|_, token| gone(token));
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Draft, Refusal, TOKEN_USERNAME};
 use crate::{
     limits::PENDING_USERS,
-    policy::{InvalidName, Name, Subject, User, check_new_name, password_mark},
+    policy::{InvalidName, Name, RecordKind, Subject, Token, User, check_new_name, password_mark},
 };
 
 impl Draft {
@@ -19,6 +19,8 @@ impl Draft {
         }
         self.forget_users(|known| known == &**name);
         Arc::make_mut(&mut self.policy.users).insert(name.clone(), user);
+        // Or one would work again if PyPICloud removed the user.
+        self.spend_invitations(name);
         Ok(())
     }
 
@@ -30,23 +32,6 @@ impl Draft {
             return Err(Refusal::TooMany { what: "pending users", limit: PENDING_USERS });
         }
         self.create_user(name, user)
-    }
-
-    pub(super) fn redeem(
-        &mut self,
-        name: &Name,
-        user: User,
-        issued: u64,
-        expired_before: u64,
-    ) -> Result<(), Refusal> {
-        if self.policy.has_spent_signup(name, issued) {
-            return Err(Refusal::SignupSpent);
-        }
-        self.create_user(name, user)?;
-        let signups = Arc::make_mut(&mut self.policy.signups);
-        signups.retain(|_, issued| *issued >= expired_before);
-        signups.insert(name.clone(), issued);
-        Ok(())
     }
 
     pub(super) fn update_user(
@@ -70,6 +55,7 @@ impl Draft {
         self.keep_an_admin(name)?;
         Arc::make_mut(&mut self.policy.users).remove(name);
         self.forget_users(|known| known == &**name);
+        self.spend_invitations(name);
         Ok(())
     }
 
@@ -85,20 +71,29 @@ impl Draft {
     pub(super) fn set_password(&mut self, name: &Name, password: &Arc<str>) -> Result<(), Refusal> {
         let old_mark = self.policy.user(name).map(|user| password_mark(&user.password));
         self.update_user(name, |user| user.password = password.clone())?;
-        for token in Arc::make_mut(&mut self.policy.tokens).values_mut() {
-            if token.owner == **name && Some(&token.owner_mark) == old_mark.as_ref() {
-                Arc::make_mut(token).owner_mark = password_mark(password);
-            }
+        let is_theirs = |token: &&Arc<Token>| {
+            token.owner == **name && Some(&token.owner_mark) == old_mark.as_ref()
+        };
+        for token in self.policy.tokens().filter(is_theirs).cloned().collect::<Vec<_>>() {
+            let token = Token { owner_mark: password_mark(password), ..Token::clone(&token) };
+            self.policy.records.tokens.insert(token.digest, token);
         }
         Ok(())
     }
 
-    /// Removes the memberships, grants and tokens that name these users.
+    /// Removes the memberships, grants and records that name these users.
     pub(super) fn forget_users(&mut self, gone: impl Fn(&str) -> bool) {
         if self.policy.memberships.keys().any(|user| gone(user)) {
             Arc::make_mut(&mut self.policy.memberships).retain(|user, _| !gone(user));
         }
         self.remove_grants(|subject| matches!(subject, Subject::User(name) if gone(name)));
-        self.remove_tokens(|token| gone(&token.owner));
+        for kind in RecordKind::ALL {
+            match kind {
+                RecordKind::Token => self.remove_tokens(|token| gone(&token.owner)),
+                RecordKind::SpentInvitations => {}
+                #[cfg(test)]
+                RecordKind::Sample => self.policy.records.samples.remove_where(|key, _| gone(key)),
+            }
+        }
     }
 }

@@ -24,7 +24,7 @@ fn an_error_never_quotes_a_hash() {
 
 #[test]
 fn a_later_format_of_our_own_records_is_refused() {
-    let json = r#"{"users": [], "groups": {}, "packages": {}, "pkgauth": {"format": 2}}"#;
+    let json = r#"{"users": [], "groups": {}, "packages": {}, "pkgauth": {"format": 99}}"#;
     assert!(error(json).contains("upgrade pkgauth"));
 }
 
@@ -41,7 +41,7 @@ fn format_1_stays_readable() {
     let (Import { policy, .. }, _) = dump::from_json(&json, Naming::Pypi).unwrap();
     let token = policy.token(&[1; 32]).unwrap();
     assert_eq!((token.scope.clone(), token.expires), (scope(&["acme-*"], true, false), Some(9)));
-    assert!(policy.has_spent_signup("dee", 7));
+    assert_eq!(policy.first_unspent_invitation("dee"), 8);
 }
 
 #[test]

@@ -5,7 +5,7 @@ fn create(name: &str) -> Edit {
 }
 
 fn redeem(name: &str, issued: u64) -> Edit {
-    Edit::RedeemSignup { name: name.into(), password: "new".into(), issued, expired_before: 0 }
+    Edit::RedeemSignup { name: name.into(), password: "new".into(), issued }
 }
 
 #[test]

@@ -50,12 +50,7 @@ fn edits() -> impl Strategy<Value = Edit> {
             .prop_map(|(p, subject, rights)| (p.to_owned(), Grant { subject, rights }))
     };
     prop_oneof![
-        name(USERS).prop_map(|name| Edit::RedeemSignup {
-            name,
-            password: "p".into(),
-            issued: 1,
-            expired_before: 0
-        }),
+        name(USERS).prop_map(|name| Edit::RedeemSignup { name, password: "p".into(), issued: 1 }),
         name(USERS).prop_map(|name| Edit::DeleteUser { name }),
         name(USERS).prop_map(|name| Edit::SetPassword { name, password: "q".into() }),
         (name(USERS), any::<bool>()).prop_map(|(name, admin)| Edit::SetAdmin { name, admin }),
@@ -147,7 +142,10 @@ proptest! {
     fn config_lines_read_back_as_the_same_rules(lines in lines(), edits in vec(edits(), 0..25)) {
         let policy = edited(&lines, edits);
         let read = load(&policy_lines(&policy).unwrap().text).unwrap().policy.unwrap();
-        let unwritable = |change: &Change| matches!(change, Change::Registration(_) | Change::Signup(..));
+        let unwritable = |change: &Change| match change {
+            Change::Record(record) => record.id.kind == RecordKind::SpentInvitations,
+            other => matches!(other, Change::Registration(_)),
+        };
         prop_assert!(read.changes_to(&policy).iter().all(unwritable));
     }
 

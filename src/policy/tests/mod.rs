@@ -64,6 +64,7 @@ impl World {
             scope,
             created: 100,
             expires: None,
+            created_by: None,
         })
     }
 

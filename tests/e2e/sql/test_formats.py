@@ -32,7 +32,7 @@ def test_a_database_of_format_1_opens_whole(database, daemon):
 def test_tables_of_a_newer_format_are_refused(database, seed, daemon, direct):
     seed(database, ["ann"])
     d = daemon(database.settings)
-    database.execute("UPDATE pkgauth_state SET format = 2")
+    database.execute("UPDATE pkgauth_state SET format = 200")
     database.execute("DROP TABLE pkgauth_signups")
     tables = table_names(database)
     with fails("UNAVAILABLE") as failure:

@@ -14,49 +14,49 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18pkgauth/v1/account.proto\x12\npkgauth.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xdf\x01\n\x05Token\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05owner\x18\x02 \x01(\t\x12\x10\n\x08packages\x18\x03 \x03(\t\x12\r\n\x05write\x18\x04 \x01(\x08\x12\r\n\x05\x61\x64min\x18\x05 \x01(\x08\x12/\n\x0b\x65xpire_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x63reate_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x06status\x18\x08 \x01(\x0e\x32\x17.pkgauth.v1.TokenStatus\"\x18\n\x16GetRegistrationRequest\"A\n\x17GetRegistrationResponse\x12\x0f\n\x07\x65nabled\x18\x01 \x01(\x08\x12\x15\n\rsignup_tokens\x18\x02 \x01(\x08\"5\n\x0fRegisterRequest\x12\x10\n\x08username\x18\x01 \x01(\t\x12\x10\n\x08password\x18\x02 \x01(\t\"\x12\n\x10RegisterResponse\"(\n\x17\x43heckSignupTokenRequest\x12\r\n\x05token\x18\x01 \x01(\t\",\n\x18\x43heckSignupTokenResponse\x12\x10\n\x08username\x18\x01 \x01(\t\";\n\x18RedeemSignupTokenRequest\x12\r\n\x05token\x18\x01 \x01(\t\x12\x10\n\x08password\x18\x02 \x01(\t\"-\n\x19RedeemSignupTokenResponse\x12\x10\n\x08username\x18\x01 \x01(\t\"-\n\x15\x43hangePasswordRequest\x12\x14\n\x0cnew_password\x18\x01 \x01(\t\"\x18\n\x16\x43hangePasswordResponse\"6\n\x12\x43reateTokenRequest\x12 \n\x05token\x18\x01 \x01(\x0b\x32\x11.pkgauth.v1.Token\"Y\n\x13\x43reateTokenResponse\x12\x0e\n\x06secret\x18\x01 \x01(\t\x12 \n\x05token\x18\x02 \x01(\x0b\x32\x11.pkgauth.v1.Token\x12\x10\n\x08warnings\x18\x03 \x03(\t\"]\n\x11ListTokensRequest\x12\r\n\x05owner\x18\x01 \x01(\t\x12\x12\n\nall_owners\x18\x02 \x01(\x08\x12\x11\n\tpage_size\x18\x03 \x01(\x05\x12\x12\n\npage_token\x18\x04 \x01(\t\"P\n\x12ListTokensResponse\x12!\n\x06tokens\x18\x01 \x03(\x0b\x32\x11.pkgauth.v1.Token\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"1\n\x12RevokeTokenRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05owner\x18\x02 \x01(\t\"&\n\x13RevokeTokenResponse\x12\x0f\n\x07\x63hanged\x18\x01 \x01(\x08*\x9b\x01\n\x0bTokenStatus\x12\x1c\n\x18TOKEN_STATUS_UNSPECIFIED\x10\x00\x12\x17\n\x13TOKEN_STATUS_ACTIVE\x10\x01\x12\x18\n\x14TOKEN_STATUS_EXPIRED\x10\x02\x12\x1b\n\x17TOKEN_STATUS_OWNER_GONE\x10\x03\x12\x1e\n\x1aTOKEN_STATUS_OWNER_CHANGED\x10\x04\x32\xba\x05\n\x0e\x41\x63\x63ountService\x12Z\n\x0fGetRegistration\x12\".pkgauth.v1.GetRegistrationRequest\x1a#.pkgauth.v1.GetRegistrationResponse\x12\x45\n\x08Register\x12\x1b.pkgauth.v1.RegisterRequest\x1a\x1c.pkgauth.v1.RegisterResponse\x12]\n\x10\x43heckSignupToken\x12#.pkgauth.v1.CheckSignupTokenRequest\x1a$.pkgauth.v1.CheckSignupTokenResponse\x12`\n\x11RedeemSignupToken\x12$.pkgauth.v1.RedeemSignupTokenRequest\x1a%.pkgauth.v1.RedeemSignupTokenResponse\x12W\n\x0e\x43hangePassword\x12!.pkgauth.v1.ChangePasswordRequest\x1a\".pkgauth.v1.ChangePasswordResponse\x12N\n\x0b\x43reateToken\x12\x1e.pkgauth.v1.CreateTokenRequest\x1a\x1f.pkgauth.v1.CreateTokenResponse\x12K\n\nListTokens\x12\x1d.pkgauth.v1.ListTokensRequest\x1a\x1e.pkgauth.v1.ListTokensResponse\x12N\n\x0bRevokeToken\x12\x1e.pkgauth.v1.RevokeTokenRequest\x1a\x1f.pkgauth.v1.RevokeTokenResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18pkgauth/v1/account.proto\x12\npkgauth.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xf3\x01\n\x05Token\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05owner\x18\x02 \x01(\t\x12\x10\n\x08packages\x18\x03 \x03(\t\x12\r\n\x05write\x18\x04 \x01(\x08\x12\r\n\x05\x61\x64min\x18\x05 \x01(\x08\x12/\n\x0b\x65xpire_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x63reate_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x06status\x18\x08 \x01(\x0e\x32\x17.pkgauth.v1.TokenStatus\x12\x12\n\ncreated_by\x18\t \x01(\t\"\x18\n\x16GetRegistrationRequest\"A\n\x17GetRegistrationResponse\x12\x0f\n\x07\x65nabled\x18\x01 \x01(\x08\x12\x15\n\rsignup_tokens\x18\x02 \x01(\x08\"5\n\x0fRegisterRequest\x12\x10\n\x08username\x18\x01 \x01(\t\x12\x10\n\x08password\x18\x02 \x01(\t\"\x12\n\x10RegisterResponse\"(\n\x17\x43heckSignupTokenRequest\x12\r\n\x05token\x18\x01 \x01(\t\",\n\x18\x43heckSignupTokenResponse\x12\x10\n\x08username\x18\x01 \x01(\t\";\n\x18RedeemSignupTokenRequest\x12\r\n\x05token\x18\x01 \x01(\t\x12\x10\n\x08password\x18\x02 \x01(\t\"-\n\x19RedeemSignupTokenResponse\x12\x10\n\x08username\x18\x01 \x01(\t\"-\n\x15\x43hangePasswordRequest\x12\x14\n\x0cnew_password\x18\x01 \x01(\t\"\x18\n\x16\x43hangePasswordResponse\"6\n\x12\x43reateTokenRequest\x12 \n\x05token\x18\x01 \x01(\x0b\x32\x11.pkgauth.v1.Token\"Y\n\x13\x43reateTokenResponse\x12\x0e\n\x06secret\x18\x01 \x01(\t\x12 \n\x05token\x18\x02 \x01(\x0b\x32\x11.pkgauth.v1.Token\x12\x10\n\x08warnings\x18\x03 \x03(\t\"]\n\x11ListTokensRequest\x12\r\n\x05owner\x18\x01 \x01(\t\x12\x12\n\nall_owners\x18\x02 \x01(\x08\x12\x11\n\tpage_size\x18\x03 \x01(\x05\x12\x12\n\npage_token\x18\x04 \x01(\t\"P\n\x12ListTokensResponse\x12!\n\x06tokens\x18\x01 \x03(\x0b\x32\x11.pkgauth.v1.Token\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"1\n\x12RevokeTokenRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05owner\x18\x02 \x01(\t\"&\n\x13RevokeTokenResponse\x12\x0f\n\x07\x63hanged\x18\x01 \x01(\x08*\x9b\x01\n\x0bTokenStatus\x12\x1c\n\x18TOKEN_STATUS_UNSPECIFIED\x10\x00\x12\x17\n\x13TOKEN_STATUS_ACTIVE\x10\x01\x12\x18\n\x14TOKEN_STATUS_EXPIRED\x10\x02\x12\x1b\n\x17TOKEN_STATUS_OWNER_GONE\x10\x03\x12\x1e\n\x1aTOKEN_STATUS_OWNER_CHANGED\x10\x04\x32\xba\x05\n\x0e\x41\x63\x63ountService\x12Z\n\x0fGetRegistration\x12\".pkgauth.v1.GetRegistrationRequest\x1a#.pkgauth.v1.GetRegistrationResponse\x12\x45\n\x08Register\x12\x1b.pkgauth.v1.RegisterRequest\x1a\x1c.pkgauth.v1.RegisterResponse\x12]\n\x10\x43heckSignupToken\x12#.pkgauth.v1.CheckSignupTokenRequest\x1a$.pkgauth.v1.CheckSignupTokenResponse\x12`\n\x11RedeemSignupToken\x12$.pkgauth.v1.RedeemSignupTokenRequest\x1a%.pkgauth.v1.RedeemSignupTokenResponse\x12W\n\x0e\x43hangePassword\x12!.pkgauth.v1.ChangePasswordRequest\x1a\".pkgauth.v1.ChangePasswordResponse\x12N\n\x0b\x43reateToken\x12\x1e.pkgauth.v1.CreateTokenRequest\x1a\x1f.pkgauth.v1.CreateTokenResponse\x12K\n\nListTokens\x12\x1d.pkgauth.v1.ListTokensRequest\x1a\x1e.pkgauth.v1.ListTokensResponse\x12N\n\x0bRevokeToken\x12\x1e.pkgauth.v1.RevokeTokenRequest\x1a\x1f.pkgauth.v1.RevokeTokenResponseb\x06proto3')
 
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, globals())
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'pkgauth.v1.account_pb2', globals())
 if _descriptor._USE_C_DESCRIPTORS == False:
 
   DESCRIPTOR._options = None
-  _TOKENSTATUS._serialized_start=1152
-  _TOKENSTATUS._serialized_end=1307
+  _TOKENSTATUS._serialized_start=1172
+  _TOKENSTATUS._serialized_end=1327
   _TOKEN._serialized_start=74
-  _TOKEN._serialized_end=297
-  _GETREGISTRATIONREQUEST._serialized_start=299
-  _GETREGISTRATIONREQUEST._serialized_end=323
-  _GETREGISTRATIONRESPONSE._serialized_start=325
-  _GETREGISTRATIONRESPONSE._serialized_end=390
-  _REGISTERREQUEST._serialized_start=392
-  _REGISTERREQUEST._serialized_end=445
-  _REGISTERRESPONSE._serialized_start=447
-  _REGISTERRESPONSE._serialized_end=465
-  _CHECKSIGNUPTOKENREQUEST._serialized_start=467
-  _CHECKSIGNUPTOKENREQUEST._serialized_end=507
-  _CHECKSIGNUPTOKENRESPONSE._serialized_start=509
-  _CHECKSIGNUPTOKENRESPONSE._serialized_end=553
-  _REDEEMSIGNUPTOKENREQUEST._serialized_start=555
-  _REDEEMSIGNUPTOKENREQUEST._serialized_end=614
-  _REDEEMSIGNUPTOKENRESPONSE._serialized_start=616
-  _REDEEMSIGNUPTOKENRESPONSE._serialized_end=661
-  _CHANGEPASSWORDREQUEST._serialized_start=663
-  _CHANGEPASSWORDREQUEST._serialized_end=708
-  _CHANGEPASSWORDRESPONSE._serialized_start=710
-  _CHANGEPASSWORDRESPONSE._serialized_end=734
-  _CREATETOKENREQUEST._serialized_start=736
-  _CREATETOKENREQUEST._serialized_end=790
-  _CREATETOKENRESPONSE._serialized_start=792
-  _CREATETOKENRESPONSE._serialized_end=881
-  _LISTTOKENSREQUEST._serialized_start=883
-  _LISTTOKENSREQUEST._serialized_end=976
-  _LISTTOKENSRESPONSE._serialized_start=978
-  _LISTTOKENSRESPONSE._serialized_end=1058
-  _REVOKETOKENREQUEST._serialized_start=1060
-  _REVOKETOKENREQUEST._serialized_end=1109
-  _REVOKETOKENRESPONSE._serialized_start=1111
-  _REVOKETOKENRESPONSE._serialized_end=1149
-  _ACCOUNTSERVICE._serialized_start=1310
-  _ACCOUNTSERVICE._serialized_end=2008
+  _TOKEN._serialized_end=317
+  _GETREGISTRATIONREQUEST._serialized_start=319
+  _GETREGISTRATIONREQUEST._serialized_end=343
+  _GETREGISTRATIONRESPONSE._serialized_start=345
+  _GETREGISTRATIONRESPONSE._serialized_end=410
+  _REGISTERREQUEST._serialized_start=412
+  _REGISTERREQUEST._serialized_end=465
+  _REGISTERRESPONSE._serialized_start=467
+  _REGISTERRESPONSE._serialized_end=485
+  _CHECKSIGNUPTOKENREQUEST._serialized_start=487
+  _CHECKSIGNUPTOKENREQUEST._serialized_end=527
+  _CHECKSIGNUPTOKENRESPONSE._serialized_start=529
+  _CHECKSIGNUPTOKENRESPONSE._serialized_end=573
+  _REDEEMSIGNUPTOKENREQUEST._serialized_start=575
+  _REDEEMSIGNUPTOKENREQUEST._serialized_end=634
+  _REDEEMSIGNUPTOKENRESPONSE._serialized_start=636
+  _REDEEMSIGNUPTOKENRESPONSE._serialized_end=681
+  _CHANGEPASSWORDREQUEST._serialized_start=683
+  _CHANGEPASSWORDREQUEST._serialized_end=728
+  _CHANGEPASSWORDRESPONSE._serialized_start=730
+  _CHANGEPASSWORDRESPONSE._serialized_end=754
+  _CREATETOKENREQUEST._serialized_start=756
+  _CREATETOKENREQUEST._serialized_end=810
+  _CREATETOKENRESPONSE._serialized_start=812
+  _CREATETOKENRESPONSE._serialized_end=901
+  _LISTTOKENSREQUEST._serialized_start=903
+  _LISTTOKENSREQUEST._serialized_end=996
+  _LISTTOKENSRESPONSE._serialized_start=998
+  _LISTTOKENSRESPONSE._serialized_end=1078
+  _REVOKETOKENREQUEST._serialized_start=1080
+  _REVOKETOKENREQUEST._serialized_end=1129
+  _REVOKETOKENRESPONSE._serialized_start=1131
+  _REVOKETOKENRESPONSE._serialized_end=1169
+  _ACCOUNTSERVICE._serialized_start=1330
+  _ACCOUNTSERVICE._serialized_end=2028
 # @@protoc_insertion_point(module_scope)

@@ -123,8 +123,9 @@ class RevokeTokenResponse(_message.Message):
     def __init__(self, changed: bool = ...) -> None: ...
 
 class Token(_message.Message):
-    __slots__ = ["admin", "create_time", "expire_time", "name", "owner", "packages", "status", "write"]
+    __slots__ = ["admin", "create_time", "created_by", "expire_time", "name", "owner", "packages", "status", "write"]
     ADMIN_FIELD_NUMBER: _ClassVar[int]
+    CREATED_BY_FIELD_NUMBER: _ClassVar[int]
     CREATE_TIME_FIELD_NUMBER: _ClassVar[int]
     EXPIRE_TIME_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
@@ -134,13 +135,14 @@ class Token(_message.Message):
     WRITE_FIELD_NUMBER: _ClassVar[int]
     admin: bool
     create_time: _timestamp_pb2.Timestamp
+    created_by: str
     expire_time: _timestamp_pb2.Timestamp
     name: str
     owner: str
     packages: _containers.RepeatedScalarFieldContainer[str]
     status: TokenStatus
     write: bool
-    def __init__(self, name: _Optional[str] = ..., owner: _Optional[str] = ..., packages: _Optional[_Iterable[str]] = ..., write: bool = ..., admin: bool = ..., expire_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., create_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., status: _Optional[_Union[TokenStatus, str]] = ...) -> None: ...
+    def __init__(self, name: _Optional[str] = ..., owner: _Optional[str] = ..., packages: _Optional[_Iterable[str]] = ..., write: bool = ..., admin: bool = ..., expire_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., create_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., status: _Optional[_Union[TokenStatus, str]] = ..., created_by: _Optional[str] = ...) -> None: ...
 
 class TokenStatus(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = []

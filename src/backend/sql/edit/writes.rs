@@ -7,20 +7,21 @@ use std::{
 
 use foldhash::HashMap;
 
-use super::{
-    failure::{Failure, Outcome},
-    reading::Spellings,
-    table::{ALLOW_REGISTER, Keys, Kind, Row, Table},
+use super::super::{
+    schema::table::{ALLOW_REGISTER, Keys, Kind, Row, Table},
+    sync::Spellings,
 };
-use crate::policy::{Change, Edit, PolicyBuilder, RuleSet, Subject, is_automatic_group};
+use crate::policy::{
+    Change, Edit, PolicyBuilder, RecordChange, RuleSet, Subject, is_automatic_group,
+};
 
 pub type NewRow<'a> = [Cow<'a, str>; 3];
 
 /// Rows as they were read under the lock: by name, then by the rest of the primary key.
 #[derive(Default)]
-pub struct Stored(HashMap<Table, HashMap<String, BTreeMap<String, [String; 2]>>>);
+pub struct StoredRows(HashMap<Table, HashMap<String, BTreeMap<String, [String; 2]>>>);
 
-impl Stored {
+impl StoredRows {
     pub fn add(&mut self, table: Table, row @ [name, second, third]: Row<'_>) {
         let rows = self.0.entry(table).or_default().entry(name.to_owned()).or_default();
         rows.insert(rest_of_key(table, row).to_owned(), [second.to_owned(), third.to_owned()]);
@@ -44,7 +45,7 @@ pub struct TableWrites<'a> {
 }
 
 pub struct Writes<'a> {
-    stored: &'a Stored,
+    stored: &'a StoredRows,
     pub tables: BTreeMap<Table, TableWrites<'a>>,
     /// The users and groups that new rows refer to.
     parents: BTreeSet<(Kind, &'a str)>,
@@ -52,14 +53,14 @@ pub struct Writes<'a> {
 
 impl<'a> Writes<'a> {
     pub fn plan(
-        stored: &'a Stored,
+        stored: &'a StoredRows,
         spellings: &'a Spellings,
         edit: &'a Edit,
         changes: &'a [Change],
-    ) -> Outcome<Self> {
+    ) -> Self {
         let mut writes = Self { stored, tables: BTreeMap::new(), parents: BTreeSet::new() };
         for change in changes {
-            writes.add(change, spellings)?;
+            writes.add(change, spellings);
         }
         // The policy does not list a placeholder, so its removal is not among the changes.
         match edit {
@@ -68,7 +69,7 @@ impl<'a> Writes<'a> {
             _ => {}
         }
         writes.add_placeholders();
-        Ok(writes)
+        writes
     }
 
     /// The keys that must be among the stored rows for this plan to be right.
@@ -76,7 +77,7 @@ impl<'a> Writes<'a> {
         self.parents.iter().map(|(kind, name)| (*kind, (*name).into())).collect()
     }
 
-    fn add(&mut self, change: &'a Change, spellings: &'a Spellings) -> Outcome<()> {
+    fn add(&mut self, change: &'a Change, spellings: &'a Spellings) {
         match change {
             Change::User(name, Some(user)) => {
                 let letters = ["", "a", "p", "ap"][user.admin as usize + 2 * user.pending as usize];
@@ -99,22 +100,18 @@ impl<'a> Writes<'a> {
                 }
                 self.set_rules(pattern, rules.as_ref());
             }
-            Change::Token(digest, Some(token)) => {
-                let json = serde_json::to_string(&**token)
-                    .map_err(|error| Failure::other(format!("cannot store a token: {error}")))?;
-                self.put(Table::Tokens, hex::encode(digest), json, "");
+            Change::Record(RecordChange { id, json }) => {
+                let (table, name) = Table::of_record(id);
+                match json {
+                    Some(json) => drop(self.put(table, name.to_string(), &**json, "")),
+                    None => self.remove(table, name.to_string(), ""),
+                }
             }
-            Change::Token(digest, None) => self.remove(Table::Tokens, hex::encode(digest), ""),
-            Change::Signup(name, Some(issued)) => {
-                self.put(Table::Signups, &**name, issued.to_string(), "");
-            }
-            Change::Signup(name, None) => self.remove(Table::Signups, &**name, ""),
             Change::Registration(true) => {
                 self.put(Table::Settings, ALLOW_REGISTER, "true", "");
             }
             Change::Registration(false) => self.remove(Table::Settings, ALLOW_REGISTER, ""),
         }
-        Ok(())
     }
 
     fn set_rules(&mut self, package: &'a str, rules: Option<&'a RuleSet>) {

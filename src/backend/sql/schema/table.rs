@@ -4,8 +4,11 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::{failure::Outcome, link::Link};
-use crate::policy::Name;
+use super::{
+    super::connection::{Connection, SqlResult},
+    migrations::{MIGRATIONS, Migration},
+};
+use crate::policy::{Change, Name, RecordId, RecordKind};
 
 /// Well within every engine's limit on parameters.
 const NAMES_PER_SELECT: usize = 500;
@@ -25,10 +28,41 @@ pub enum Kind {
     Token,
     Signup,
     Setting,
+    /// A record of any later kind than the two above, as `KIND/KEY`.
+    Record,
 }
 
 pub type Key = (Kind, Name);
 pub type Keys = BTreeSet<Key>;
+
+pub fn key_of_change(change: &Change) -> Key {
+    match change {
+        Change::User(name, _) | Change::Member { user: name, .. } => (Kind::User, name.clone()),
+        Change::Group { name, .. } => (Kind::Group, name.clone()),
+        Change::Rules(pattern, _) => (Kind::Package, pattern.clone()),
+        Change::Record(change) => key_of_record(&change.id),
+        Change::Registration(_) => (Kind::Setting, ALLOW_REGISTER.into()),
+    }
+}
+
+pub fn key_of_record(id: &RecordId) -> Key {
+    let (table, name) = Table::of_record(id);
+    (table.layout().kind, name)
+}
+
+/// `None` if the key names no record, or one of a later release's kind.
+pub fn record_of_key(kind: Kind, name: &str) -> Option<RecordId> {
+    let (kind, key) = match kind {
+        Kind::Token => (RecordKind::Token, name),
+        Kind::Signup => (RecordKind::SpentInvitations, name),
+        Kind::Record => {
+            let (kind, key) = name.split_once('/')?;
+            (RecordKind::named(kind)?, key)
+        }
+        Kind::User | Kind::Group | Kind::Package | Kind::Setting => return None,
+    };
+    Some(RecordId { kind, key: key.into() })
+}
 
 /// The primary key first, and the first column is the name in the row's [`Key`]. A pair of boolean
 /// columns is one text of letters.
@@ -50,6 +84,8 @@ pub enum Table {
     Tokens = 6,
     Signups = 7,
     Settings = 8,
+    /// `KIND/KEY`, and JSON.
+    Records = 9,
 }
 
 pub struct Layout {
@@ -63,7 +99,7 @@ pub struct Layout {
 }
 
 impl Table {
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 10] = [
         Self::Users,
         Self::Placeholders,
         Self::Groups,
@@ -73,6 +109,7 @@ impl Table {
         Self::Tokens,
         Self::Signups,
         Self::Settings,
+        Self::Records,
     ];
 
     pub fn layout(self) -> Layout {
@@ -94,12 +131,27 @@ impl Table {
             Self::Tokens => ("pkgauth_tokens", Kind::Token, &["sha256", "token"], 1, &[]),
             Self::Signups => ("pkgauth_signups", Kind::Signup, &["username", "issued"], 1, &[]),
             Self::Settings => ("pypicloud_keyvals", Kind::Setting, &["`key`", "value"], 1, &[]),
+            Self::Records => ("pkgauth_records", Kind::Record, &["id", "record"], 1, &[]),
         };
         Layout { name, kind, columns, key_width, flags }
     }
 
-    fn is_own(self) -> bool {
-        matches!(self, Self::Placeholders | Self::Tokens | Self::Signups)
+    /// The migration that creates it. PyPICloud's tables need none.
+    pub fn since_version(self) -> u32 {
+        let creates = |migration: &&Migration| {
+            migration.tables.iter().any(|(name, _)| *name == self.layout().name)
+        };
+        MIGRATIONS.iter().find(creates).map_or(0, |migration| migration.version)
+    }
+
+    /// Where a record is stored. The first release's two kinds have tables of their own.
+    pub fn of_record(RecordId { kind, key }: &RecordId) -> (Self, Name) {
+        let own_tables =
+            [(RecordKind::Token, Self::Tokens), (RecordKind::SpentInvitations, Self::Signups)];
+        match own_tables.into_iter().find(|(own, _)| own == kind) {
+            Some((_, table)) => (table, key.clone()),
+            None => (Self::Records, format!("{}/{key}", kind.name()).into()),
+        }
     }
 
     /// NULL, and whatever else is not a boolean, gives no right and leaves a user pending.
@@ -127,9 +179,14 @@ impl Table {
     }
 
     /// Streams the rows under these names, or all rows.
-    async fn select(self, link: &mut Link, names: Option<&[&str]>, visit: Rows<'_>) -> Outcome<()> {
+    async fn select(
+        self,
+        connection: &mut Connection,
+        names: Option<&[&str]>,
+        visit: Rows<'_>,
+    ) -> SqlResult<()> {
         let Layout { name, columns, .. } = self.layout();
-        let mut select = link.dialect.sql("SELECT ");
+        let mut select = connection.dialect.sql("SELECT ");
         select.join(", ", columns, |select, column| select.sql(column));
         select.sql(self.letters()).sql(" FROM ").sql(name).sql(self.filter());
         // MySQL also returns what its collation takes for the same name.
@@ -139,29 +196,32 @@ impl Table {
             }
         };
         let Some(few) = names.filter(|names| names.len() <= MOST_LOOKUPS) else {
-            return link.query(&select, &mut |[a, b, c, ..]| keep(names, [a, b, c])).await;
+            return connection.query(&select, &mut |[a, b, c, ..]| keep(names, [a, b, c])).await;
         };
         for names in few.chunks(NAMES_PER_SELECT) {
             let mut select = select.clone();
             select.sql(" AND ").sql(columns[0]).among(names);
-            link.query(&select, &mut |[a, b, c, ..]| keep(Some(names), [a, b, c])).await?;
+            connection.query(&select, &mut |[a, b, c, ..]| keep(Some(names), [a, b, c])).await?;
         }
         Ok(())
     }
 }
 
+// Each table has its place in `ALL`, up to the last variant.
+const _: () = assert!(Table::ALL.len() == Table::Records as usize + 1);
+
 pub type Rows<'v> = &'v mut (dyn FnMut(Table, Row<'_>) + Send);
 
 /// Streams the rows under these keys, or all rows, in the order of [`Table::ALL`].
 pub async fn read(
-    link: &mut Link,
-    has_own_tables: bool,
+    connection: &mut Connection,
+    schema_version: u32,
     keys: Option<&Keys>,
     visit: Rows<'_>,
-) -> Outcome<()> {
-    for table in Table::ALL.into_iter().filter(|table| has_own_tables || !table.is_own()) {
+) -> SqlResult<()> {
+    for table in Table::ALL.into_iter().filter(|table| table.since_version() <= schema_version) {
         let names = keys.map(|keys| names(keys, table.layout().kind).collect::<Vec<_>>());
-        table.select(link, names.as_deref(), visit).await?;
+        table.select(connection, names.as_deref(), visit).await?;
     }
     Ok(())
 }

@@ -3,43 +3,48 @@
 use std::borrow::Cow;
 
 use super::{
-    failure::Outcome,
-    link::Link,
-    statement::{Dialect, Statement},
-    table::{Layout, Table},
+    super::{
+        connection::{Connection, Dialect, SqlResult, Statement},
+        schema::table::{Layout, Table},
+    },
     writes::{NewRow, Writes},
 };
 
 const ROWS_PER_INSERT: usize = 500;
-/// Keeps a statement of large tokens under MySQL's `max_allowed_packet`.
-const TOKENS_PER_INSERT: usize = 10;
+/// Keeps a statement of large records under MySQL's `max_allowed_packet`.
+const RECORDS_PER_INSERT: usize = 10;
 /// SQLite limits the depth of an expression.
 const ROWS_PER_DELETE: usize = 100;
 
-pub async fn flush(link: &mut Link, writes: &Writes<'_>) -> Outcome<()> {
-    let dialect = link.dialect;
+pub async fn flush(connection: &mut Connection, writes: &Writes<'_>) -> SqlResult<()> {
+    let dialect = connection.dialect;
     // Deletes come first: to MySQL, `Foo` is in the way of `foo`.
     for (table, writes) in writes.tables.iter().rev() {
         for keys in writes.deletes.chunks(ROWS_PER_DELETE) {
             let layout = table.layout();
             let mut delete = dialect.sql("DELETE FROM ");
             delete.sql(layout.name).sql(" WHERE ");
-            link.execute(delete.join(" OR ", keys, |sql, key| has_key(sql, &layout, key))).await?;
+            connection
+                .execute(delete.join(" OR ", keys, |sql, key| has_key(sql, &layout, key)))
+                .await?;
         }
     }
     for (table, writes) in &writes.tables {
         for row in &writes.updates {
-            link.execute(&update(dialect, &table.layout(), row)).await?;
+            connection.execute(&update(dialect, &table.layout(), row)).await?;
         }
-        let size = if *table == Table::Tokens { TOKENS_PER_INSERT } else { ROWS_PER_INSERT };
+        let size = match table {
+            Table::Tokens | Table::Records => RECORDS_PER_INSERT,
+            _ => ROWS_PER_INSERT,
+        };
         for rows in writes.inserts.chunks(size) {
             if *table == Table::Groups && dialect == Dialect::Sqlite {
                 // With no foreign keys, the members of an earlier group of this name may be left.
                 let names: Vec<&str> = rows.iter().map(|row| &*row[0]).collect();
                 let mut delete = dialect.sql("DELETE FROM pypicloud_user_groups WHERE `group`");
-                link.execute(delete.among(&names)).await?;
+                connection.execute(delete.among(&names)).await?;
             }
-            link.execute(&insert(dialect, &table.layout(), rows)).await?;
+            connection.execute(&insert(dialect, &table.layout(), rows)).await?;
         }
     }
     Ok(())

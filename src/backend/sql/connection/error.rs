@@ -11,7 +11,7 @@ use crate::{
 /// Keeps a long or corrupt reply from filling the log.
 const MESSAGE_CHARS: usize = 300;
 
-pub type Outcome<T> = Result<T, Failure>;
+pub type SqlResult<T> = Result<T, SqlError>;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Cause {
@@ -24,16 +24,18 @@ pub enum Cause {
     NoTable,
     /// The tables cannot hold a name.
     DoesNotFit,
+    /// The tables hold restrictions that this release or this account cannot read.
+    UnreadableFormat,
     Other,
 }
 
 #[derive(Debug)]
-pub struct Failure {
+pub struct SqlError {
     pub cause: Cause,
     pub message: String,
 }
 
-impl Failure {
+impl SqlError {
     pub fn new(cause: Cause, message: impl Into<String>) -> Self {
         Self { cause, message: message.into() }
     }
@@ -102,22 +104,22 @@ const COLLATION: &str = "; the table's collation takes names that differ only in
 const CHARSET: &str = "; the table's character set cannot hold the name, so choose another or \
                        convert the tables to utf8mb4";
 
-impl From<Failure> for BackendError {
-    fn from(failure: Failure) -> Self {
-        Self::Unavailable(failure.message)
+impl From<SqlError> for BackendError {
+    fn from(error: SqlError) -> Self {
+        Self::Unavailable(error.message)
     }
 }
 
-impl From<Failure> for EditError {
-    fn from(failure: Failure) -> Self {
-        match failure.cause {
+impl From<SqlError> for EditError {
+    fn from(error: SqlError) -> Self {
+        match error.cause {
             Cause::Denied => Self::ReadOnly(format!(
                 "the database is read-only for this daemon ({}): make the change through one \
                  whose account may write",
-                failure.message
+                error.message
             )),
-            Cause::DoesNotFit => Self::DoesNotFit(failure.message),
-            _ => Self::Backend(failure.into()),
+            Cause::DoesNotFit => Self::DoesNotFit(error.message),
+            _ => Self::Backend(error.into()),
         }
     }
 }

@@ -4,7 +4,7 @@ use std::{fmt, io, time::Duration};
 
 use tokio::time::timeout;
 
-use super::{super::failure::describe, tls::TlsError};
+use super::{super::error::describe, tls::TlsError};
 
 /// What went wrong at each place that was tried.
 #[derive(Debug, Default, thiserror::Error)]

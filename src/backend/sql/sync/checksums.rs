@@ -2,16 +2,16 @@
 
 use foldhash::HashMap;
 
-use super::table::{Key, Keys, Kind, Row, Table};
+use super::super::schema::table::{Key, Keys, Kind, Row, Table};
 
 #[derive(Default)]
-pub struct Sums {
+pub struct Checksums {
     by_key: HashMap<Kind, HashMap<Box<str>, i64>>,
     total: i64,
     buffer: Vec<u8>,
 }
 
-impl Sums {
+impl Checksums {
     /// Daemons compare digests, so every release must hash a row alike. If two do not, they are
     /// still right, but each scans the tables for itself.
     pub fn add(&mut self, table: Table, row: Row<'_>) {
@@ -35,6 +35,10 @@ impl Sums {
     /// The sum of all rows, in whatever order they came.
     pub fn digest(&self) -> i64 {
         self.total
+    }
+
+    pub fn has_any(&self, kind: Kind) -> bool {
+        self.by_key.get(&kind).is_some_and(|sums| !sums.is_empty())
     }
 
     fn find(&self, kind: Kind, name: &str) -> Option<i64> {

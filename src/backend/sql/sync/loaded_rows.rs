@@ -1,43 +1,41 @@
 //! Turns rows into policy: all of it, or the part under some keys.
 
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    sync::Arc,
-};
+use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::HashSet;
 
 use super::{
-    failure::{Failure, Outcome},
-    link::Link,
-    sums::Sums,
-    table::{self, ALLOW_REGISTER, Keys, Kind, Row, Rows, Table},
+    super::{
+        connection::{Connection, SqlError, SqlResult},
+        schema::table::{self, ALLOW_REGISTER, Keys, Kind, Row, Rows, Table},
+    },
+    checksums::Checksums,
 };
-use crate::policy::{Change, Name, Naming, Policy, PolicyBuilder, Rights, Token, User};
+use crate::policy::{Change, Name, Naming, Policy, PolicyBuilder, RecordChange, Rights, User};
 
 /// For each normalised pattern, the other spellings that rows have.
 pub type Spellings = BTreeMap<Name, BTreeSet<String>>;
 
-pub struct Reading {
+pub struct LoadedRows {
     pub policy: Policy,
-    pub sums: Sums,
+    pub checksums: Checksums,
     pub spellings: Spellings,
     pub warnings: Vec<String>,
 }
 
-impl Reading {
+impl LoadedRows {
     /// `also` sees each row.
-    pub async fn take(
-        link: &mut Link,
+    pub async fn read(
+        connection: &mut Connection,
         naming: Naming,
-        has_own_tables: bool,
+        schema_version: u32,
         keys: Option<&Keys>,
         also: Rows<'_>,
-    ) -> Outcome<Self> {
+    ) -> SqlResult<Self> {
         let mut decoder = Decoder { builder: PolicyBuilder::new(naming), ..Decoder::default() };
-        let mut sums = Sums::default();
-        table::read(link, has_own_tables, keys, &mut |table, row| {
-            sums.add(table, row);
+        let mut checksums = Checksums::default();
+        table::read(connection, schema_version, keys, &mut |table, row| {
+            checksums.add(table, row);
             decoder.add(table, row);
             also(table, row);
         })
@@ -49,10 +47,10 @@ impl Reading {
             Some(_) => builder.build(),
             None => off_thread(|| builder.build()).await?,
         };
-        Ok(Self { policy, sums, spellings, warnings })
+        Ok(Self { policy, checksums, spellings, warnings })
     }
 
-    /// What makes `old` agree with this reading on the keys that it was taken for.
+    /// What makes `old` agree with these rows, on the keys that they were read for.
     pub fn changes_from(&self, old: &Policy, keys: &Keys) -> Vec<Change> {
         let (new, mut changes) = (&self.policy, Vec::new());
         for (kind, name) in keys {
@@ -69,12 +67,12 @@ impl Reading {
                 }
                 Kind::Package => differ(old.rules(name), new.rules(name))
                     .map(|rules| Change::Rules(name.clone(), rules)),
-                Kind::Token => hex::FromHex::from_hex(&**name).ok().and_then(|digest| {
-                    let token: Option<Arc<Token>> = differ(old.token(&digest), new.token(&digest))?;
-                    Some(Change::Token(digest, token))
-                }),
-                Kind::Signup => differ(old.signups().get(name), new.signups().get(name))
-                    .map(|issued| Change::Signup(name.clone(), issued)),
+                Kind::Token | Kind::Signup | Kind::Record => table::record_of_key(*kind, name)
+                    .and_then(|id| {
+                        let (old, new) = (old.records().json(&id), new.records().json(&id));
+                        let json = differ(old.as_ref(), new.as_ref())?;
+                        Some(Change::Record(RecordChange { id, json }))
+                    }),
                 Kind::Setting => (old.allow_register() != new.allow_register())
                     .then_some(Change::Registration(new.allow_register())),
             };
@@ -84,7 +82,7 @@ impl Reading {
     }
 }
 
-/// The new value, if it is another.
+/// The new value, if it differs.
 fn differ<T: PartialEq + Clone>(old: Option<&T>, new: Option<&T>) -> Option<Option<T>> {
     (old != new).then(|| new.cloned())
 }
@@ -92,8 +90,10 @@ fn differ<T: PartialEq + Clone>(old: Option<&T>, new: Option<&T>) -> Option<Opti
 /// Keeps work that grows with the policy off the threads that answer requests.
 pub async fn off_thread<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
-) -> Outcome<T> {
-    tokio::task::spawn_blocking(work).await.map_err(|_| Failure::other("the store was interrupted"))
+) -> SqlResult<T> {
+    tokio::task::spawn_blocking(work)
+        .await
+        .map_err(|_| SqlError::other("the store was interrupted"))
 }
 
 #[derive(Default)]
@@ -118,12 +118,14 @@ impl Decoder {
             Table::Members => builder.membership(second, name),
             Table::UserGrants => builder.grant_user(name, second, rights()),
             Table::GroupGrants => builder.grant_group(name, second, rights()),
-            Table::Tokens => match serde_json::from_str::<Token>(second) {
-                Ok(token) if hex::encode(token.digest) == name => builder.token(token),
-                _ => self.warnings.push("a damaged row of pkgauth_tokens is ignored".into()),
-            },
-            // A damaged record must not let a sign-up token be used again.
-            Table::Signups => builder.signup(name, second.parse().unwrap_or(u64::MAX)),
+            Table::Tokens | Table::Signups | Table::Records => {
+                let layout = table.layout();
+                if let Some(id) = table::record_of_key(layout.kind, name)
+                    && builder.records().set_json(&id, Some(second)).is_err()
+                {
+                    self.warnings.push(format!("a damaged row of {} gives no access", layout.name));
+                }
+            }
             Table::Settings => builder.allow_register(name == ALLOW_REGISTER && second == "true"),
         }
     }

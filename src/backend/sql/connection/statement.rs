@@ -27,12 +27,15 @@ impl Dialect {
     }
 
     /// Begins a transaction that sees one moment of the database.
+    ///
+    /// With `row_security` off, PostgreSQL fails a query rather than hide rows from it.
     pub fn begin_read(self) -> &'static str {
         match self {
             Self::Sqlite => "BEGIN",
             Self::Postgres => {
                 "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL lock_timeout = '5s'; \
-                 SET LOCAL idle_in_transaction_session_timeout = '20s'"
+                 SET LOCAL idle_in_transaction_session_timeout = '20s'; \
+                 SET LOCAL row_security = off"
             }
             Self::MySql => {
                 "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; \
@@ -47,13 +50,17 @@ impl Dialect {
     /// The server ends the session of a daemon that freezes while it holds the lock.
     pub fn begin_write(self) -> &'static str {
         match self {
-            // Unlike BEGIN, the update fails on a read-only file.
-            Self::Sqlite => "BEGIN IMMEDIATE; UPDATE pkgauth_state SET id = id WHERE id = 0",
+            // Unlike BEGIN, the update fails on a read-only file. Spilling a large import to the
+            // file would lock readers out until it commits.
+            Self::Sqlite => {
+                "PRAGMA cache_spill = OFF; BEGIN IMMEDIATE; \
+                 UPDATE pkgauth_state SET id = id WHERE id = 0"
+            }
             // LOCK comes before the snapshot is taken, and lets readers through.
             Self::Postgres => {
                 "BEGIN ISOLATION LEVEL REPEATABLE READ; SET LOCAL lock_timeout = '5s'; \
                  SET LOCAL idle_in_transaction_session_timeout = '20s'; \
-                 LOCK TABLE pkgauth_state IN EXCLUSIVE MODE"
+                 SET LOCAL row_security = off; LOCK TABLE pkgauth_state IN EXCLUSIVE MODE"
             }
             Self::MySql => {
                 "SET TRANSACTION ISOLATION LEVEL SERIALIZABLE; START TRANSACTION; \

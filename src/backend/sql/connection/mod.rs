@@ -1,12 +1,16 @@
 //! The daemon's one connection: opened when needed, and closed after any error.
 
+mod driver;
+mod error;
+mod statement;
+
 use std::{fs::OpenOptions, io::ErrorKind, os::unix::fs::OpenOptionsExt, path::Path};
 
 use tokio::time::Instant;
 
-use super::{
-    driver::{Driver, DriverError, Visit},
-    failure::{Cause, Failure, Outcome},
+use self::driver::{Driver, DriverError, Visit};
+pub use self::{
+    error::{Cause, SqlError, SqlResult},
     statement::{Dialect, Statement},
 };
 use crate::config::{
@@ -14,7 +18,7 @@ use crate::config::{
     sql::{Database, SqlSettings},
 };
 
-pub struct Link {
+pub struct Connection {
     pub dialect: Dialect,
     settings: SqlSettings,
     session: Option<Session>,
@@ -32,7 +36,7 @@ struct Session {
 #[derive(PartialEq, Eq)]
 pub struct WriteMark(Instant, String);
 
-impl Link {
+impl Connection {
     pub fn new(settings: SqlSettings) -> Self {
         let dialect = match settings.database {
             Database::Sqlite { .. } => Dialect::Sqlite,
@@ -58,30 +62,30 @@ impl Link {
     }
 
     /// Creates a missing SQLite file. It will hold password hashes, so only its owner may read it.
-    pub fn create_file(&self) -> Outcome<()> {
+    pub fn create_file(&self) -> SqlResult<()> {
         let Database::Sqlite { path, read_only: false } = &self.settings.database else {
             return Ok(());
         };
         match OpenOptions::new().write(true).create_new(true).mode(0o600).open(path) {
             Err(error) if error.kind() != ErrorKind::AlreadyExists && !path.exists() => {
-                Err(Failure::other(format!("SQLite: cannot create {}: {error}", path.display())))
+                Err(SqlError::other(format!("SQLite: cannot create {}: {error}", path.display())))
             }
             _ => Ok(()),
         }
     }
 
-    async fn connect(&mut self) -> Outcome<()> {
+    async fn connect(&mut self) -> SqlResult<()> {
         let (dialect, file) = (self.dialect, self.file_stamp());
         let driver = Driver::connect(&self.settings.database, self.settings.connect_timeout)
             .await
-            .map_err(|error| Failure::other(format!("{dialect}: {error}")))?;
+            .map_err(|error| SqlError::other(format!("{dialect}: {error}")))?;
         self.session =
             Some(Session { driver, opened: Instant::now(), file, in_transaction: false });
         Ok(())
     }
 
     /// Runs a statement outside any transaction, on a new connection if the old one has broken.
-    pub async fn ask(&mut self, statement: &Statement<'_>, visit: Visit<'_>) -> Outcome<()> {
+    pub async fn ask(&mut self, statement: &Statement<'_>, visit: Visit<'_>) -> SqlResult<()> {
         let file = self.file_stamp();
         if let Some(old) = self.session.take_if(|old| old.in_transaction || old.file != file) {
             old.driver.close().await;
@@ -95,7 +99,7 @@ impl Link {
         }
         if self.session.is_some() {
             match self.query(statement, visit).await {
-                Err(Failure { cause: Cause::Lost, .. }) => {}
+                Err(SqlError { cause: Cause::Lost, .. }) => {}
                 outcome => return outcome,
             }
         }
@@ -103,44 +107,46 @@ impl Link {
         self.query(statement, visit).await
     }
 
-    pub async fn begin(&mut self, sql: &'static str) -> Outcome<()> {
+    pub async fn begin(&mut self, sql: &'static str) -> SqlResult<()> {
         self.ask(&self.dialect.sql(sql), &mut |_| {}).await?;
         self.session.iter_mut().for_each(|session| session.in_transaction = true);
         Ok(())
     }
 
-    pub async fn commit(&mut self) -> Outcome<()> {
+    pub async fn commit(&mut self) -> SqlResult<()> {
         self.execute(&self.dialect.sql("COMMIT")).await?;
         self.session.iter_mut().for_each(|session| session.in_transaction = false);
         Ok(())
     }
 
     /// Never reconnects, so no part of a transaction can run outside it.
-    pub async fn query(&mut self, statement: &Statement<'_>, visit: Visit<'_>) -> Outcome<()> {
+    pub async fn query(&mut self, statement: &Statement<'_>, visit: Visit<'_>) -> SqlResult<()> {
         let dialect = self.dialect;
         // Taken, so that a cancelled call leaves no half-used connection behind.
         let Some(mut session) = self.session.take() else {
-            return Err(Failure::other(format!("{dialect}: the connection is closed")));
+            return Err(SqlError::other(format!("{dialect}: the connection is closed")));
         };
         match session.driver.run(statement, visit).await {
             Ok(()) => {
                 self.session = Some(session);
                 Ok(())
             }
-            Err(error @ DriverError::NoReply) => Err(Failure::other(format!("{dialect}: {error}"))),
+            Err(error @ DriverError::NoReply) => {
+                Err(SqlError::other(format!("{dialect}: {error}")))
+            }
             Err(DriverError::Sql(error)) => {
                 session.driver.close().await;
-                Err(Failure::of(dialect, &error))
+                Err(SqlError::of(dialect, &error))
             }
         }
     }
 
-    pub async fn execute(&mut self, statement: &Statement<'_>) -> Outcome<()> {
+    pub async fn execute(&mut self, statement: &Statement<'_>) -> SqlResult<()> {
         self.query(statement, &mut |_| {}).await
     }
 
     /// `None` on other engines than SQLite.
-    pub async fn write_mark(&mut self) -> Outcome<Option<WriteMark>> {
+    pub async fn write_mark(&mut self) -> SqlResult<Option<WriteMark>> {
         let mut version = None;
         if self.dialect == Dialect::Sqlite {
             let pragma = self.dialect.sql("PRAGMA data_version");

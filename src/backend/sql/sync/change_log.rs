@@ -1,0 +1,96 @@
+//! How daemons tell each other what has changed: a log of keys, in `pkgauth_changes`.
+//!
+//! The log names rows and holds none of their content, so a reader always gets the tables' own. An
+//! entry is a JSON list of `[kind, name]`, or `[kind, name, "lifted"]`. Every release answers an
+//! item that it does not know with a scan.
+
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::super::{
+    connection::{Connection, SqlResult},
+    schema::{
+        StateRow,
+        table::{Keys, Kind},
+    },
+};
+
+const KEPT_VERSIONS: i64 = 1_000;
+/// In place of a larger entry, every daemon is told to scan the tables.
+const ENTRY_BYTES: usize = 512 * 1024;
+const LIFTED: &str = "lifted";
+
+#[derive(Clone, Default)]
+pub struct Logged {
+    pub touched: Keys,
+    /// Those of them whose restriction an edit has removed on purpose. See `holds`.
+    pub lifted: Keys,
+}
+
+/// What was logged after version `from`, and whether that is all that has changed.
+pub async fn read_since(
+    connection: &mut Connection,
+    from: i64,
+    state: StateRow,
+) -> SqlResult<(Logged, bool)> {
+    let mut select = connection.dialect.sql("SELECT touched FROM pkgauth_changes WHERE version > ");
+    select.number(from).sql(" AND version <= ").number(state.version);
+    let (mut logged, mut reached) = (Logged::default(), from);
+    connection
+        .query(&select, &mut |[entry, ..]| {
+            reached = reached.saturating_add(logged.add(entry).into())
+        })
+        .await?;
+    Ok((logged, reached == state.version))
+}
+
+/// Logs an entry, unless it is empty, and advances `state` to it. Needs the lock.
+pub async fn append(
+    connection: &mut Connection,
+    state: &mut StateRow,
+    logged: &Logged,
+) -> SqlResult<()> {
+    if logged.touched.is_empty() {
+        return Ok(());
+    }
+    state.version = state.version.wrapping_add(1);
+    // Later entries are left only by a state row that was restored or made anew.
+    let mut prune = connection.dialect.sql("DELETE FROM pkgauth_changes WHERE version <= ");
+    prune.number(state.version.saturating_sub(KEPT_VERSIONS));
+    connection.execute(prune.sql(" OR version >= ").number(state.version)).await?;
+    let entry = logged.to_entry();
+    let mut insert = connection.dialect.sql("INSERT INTO pkgauth_changes VALUES (");
+    connection.execute(insert.number(state.version).sql(", ").bind(&entry).sql(")")).await
+}
+
+impl Logged {
+    /// Says whether all of the entry was understood.
+    fn add(&mut self, entry: &str) -> bool {
+        let Ok(items) = serde_json::from_str::<Vec<Vec<Value>>>(entry) else { return false };
+        let mut understood = true;
+        for item in &items {
+            let kind = item.first().and_then(|kind| Kind::deserialize(kind).ok());
+            let Some((kind, name)) = kind.zip(item.get(1).and_then(Value::as_str)) else {
+                understood = false;
+                continue;
+            };
+            self.touched.insert((kind, name.into()));
+            if item.get(2).is_some_and(|mark| mark == LIFTED) {
+                self.lifted.insert((kind, name.into()));
+            }
+        }
+        understood
+    }
+
+    fn to_entry(&self) -> String {
+        let lifted = || self.lifted.iter().map(|(kind, name)| json!([kind, **name, LIFTED]));
+        let others = self.touched.difference(&self.lifted);
+        // The punctuation and the kind take at most 16 bytes.
+        let items: Vec<Value> =
+            match others.clone().map(|(_, name)| name.len() + 16).sum::<usize>() <= ENTRY_BYTES {
+                true => others.map(|(kind, name)| json!([kind, **name])).chain(lifted()).collect(),
+                false => lifted().chain([json!(["scan"])]).collect(),
+            };
+        Value::from(items).to_string()
+    }
+}
