@@ -13,7 +13,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let out_dir = PathBuf::from(env::var("OUT_DIR")?);
     fs::write(out_dir.join("descriptors.bin"), descriptors.encode_to_vec())?;
     tonic_prost_build::configure()
-        .codec_path("crate::grpc::codec::SmallBufferCodec")
+        .codec_path("crate::api::grpc::codec::SmallBufferCodec")
         .compile_fds(descriptors)?;
     Ok(())
 }

@@ -7,14 +7,17 @@ mod app;
 mod backend;
 mod cache;
 mod cli;
+mod clock;
 mod config;
 mod credential;
+mod directory;
 mod ecosystem;
 mod gate;
-mod grpc;
+mod identity;
 mod limits;
 mod policy;
 mod service;
+mod store;
 mod telemetry;
 #[cfg(test)]
 mod testing;

@@ -3,3 +3,4 @@
 
 pub mod envoy;
 pub mod forward_auth;
+pub mod grpc;

@@ -3,7 +3,7 @@
 use http::HeaderMap;
 use secrecy::{ExposeSecret, SecretString};
 
-use crate::grpc::CALLER_KEY_HEADER;
+use crate::api::grpc::CALLER_KEY_HEADER;
 
 /// `pkgauth.caller_key`, if it is set.
 #[derive(Clone)]

@@ -10,7 +10,7 @@ use tokio::{
 use super::{
     Configuration, StartError, Wired,
     caller_key::CallerKey,
-    embedded::DataDir,
+    data_dir::DataDir,
     health::Health,
     listen::{Address, Listeners, Tls, TlsFiles},
     ops::ops_router,
@@ -19,9 +19,9 @@ use super::{
     wire,
 };
 use crate::{
-    backend::Load,
     config::{Environment, Files},
     gate::Gate,
+    store::Load,
     telemetry::announce,
 };
 

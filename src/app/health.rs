@@ -10,8 +10,8 @@ use tonic_health::{
 };
 
 use crate::{
+    api::grpc::{AccessServer, pb},
     backend::BackendHealth,
-    grpc::{AccessServer, pb},
     telemetry::METRICS,
 };
 

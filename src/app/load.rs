@@ -3,12 +3,12 @@
 use std::{collections::BTreeMap, path::Path};
 
 use crate::{
-    backend::file,
     config::{
         ConfigError, Entry, Environment, Files, Finding, Findings, Origin, ReloadableSettings,
         Settings, Source,
     },
     policy::Policy,
+    store::file,
 };
 
 /// More than these would bury the rest of the log.

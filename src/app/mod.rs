@@ -2,7 +2,7 @@
 
 mod caller_key;
 mod daemon;
-mod embedded;
+mod data_dir;
 mod health;
 mod listen;
 mod load;
@@ -29,4 +29,10 @@ pub enum StartError {
     /// The machine refused something, such as a port.
     #[error("{0}")]
     System(String),
+}
+
+impl StartError {
+    fn usage(error: impl std::error::Error) -> Self {
+        Self::Usage(error.to_string())
+    }
 }

@@ -13,7 +13,7 @@ use tonic::Status;
 use tonic_health::{pb::health_server::HealthServer, server::HealthService};
 
 use super::router::{HEALTH_PATH, HEALTH_REQUEST_BYTES};
-use crate::{backend::LivePolicy, telemetry::METRICS};
+use crate::{store::LivePolicy, telemetry::METRICS};
 
 pub fn ops_router(health: HealthServer<HealthService>, policy: Arc<LivePolicy>) -> Router {
     let health = health.max_decoding_message_size(HEALTH_REQUEST_BYTES);

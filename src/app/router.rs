@@ -21,9 +21,12 @@ use super::{
     listen::{Handler, MessageBudget, ResponseFuture, SMALL_MESSAGE_BYTES},
 };
 use crate::{
-    api::{envoy::Envoy, forward_auth},
+    api::{
+        envoy::Envoy,
+        forward_auth,
+        grpc::{self, AccessServer, CALLER_KEY_HEADER},
+    },
     gate::Gate,
-    grpc::{self, AccessServer, CALLER_KEY_HEADER},
     limits::MESSAGE_BYTES,
     service::Service,
     telemetry::METRICS,

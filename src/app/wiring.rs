@@ -4,12 +4,14 @@ use std::{num::NonZero, sync::Arc, thread};
 
 use super::StartError;
 use crate::{
-    backend::{BackendHealth, LivePolicy, secrets_manager, sql},
-    cache::{self, Logins},
+    backend::BackendHealth,
     config::{DirectorySettings, Settings, StoreSettings, proxy::ProxySettings},
     credential::{HashPool, SignupKey},
+    directory::{ldap, remote},
+    identity::{Authenticator, Logins, StoredPasswords},
     policy::Policy,
-    service::Service,
+    service::{RuleSource, Service},
+    store::{LivePolicy, secrets_manager, sql},
     telemetry::AuditLog,
 };
 
@@ -44,7 +46,7 @@ pub async fn wire(settings: Settings, file_policy: Option<Policy>) -> Result<Wir
             LivePolicy::stored(store, health("sql"), lists, max_stale)
         }
         StoreSettings::SecretsManager(secret) => {
-            let store = secrets_manager::open(*secret, naming).await.map_err(StartError::Usage)?;
+            let store = secrets_manager::open(*secret, naming).await.map_err(StartError::usage)?;
             LivePolicy::stored(store, health("aws_secrets_manager"), lists, max_stale)
         }
         StoreSettings::None => {
@@ -59,36 +61,35 @@ pub async fn wire(settings: Settings, file_policy: Option<Policy>) -> Result<Wir
             LivePolicy::fixed(Policy::empty(naming), lists, where_to_edit)
         }
     };
-    let (directory, rule_directory) = match settings.directory {
-        None => (None, None),
+    let (directory, rules) = match settings.directory {
+        None => (None, RuleSource::Store),
         Some(DirectorySettings::Ldap(ldap)) => {
-            let users = cache::ldap::open(*ldap, logins.clone(), health("ldap"));
-            (Some(users.map_err(|error| StartError::Usage(error.to_string()))?), None)
+            let users = ldap::cache::open(*ldap, logins.clone(), health("ldap"));
+            (Some(users.map_err(StartError::usage)?), RuleSource::Store)
         }
         Some(DirectorySettings::Remote(remote)) => {
-            let opened = cache::remote::open(*remote, naming, logins.clone(), health("remote"));
-            let (users, rules) = opened.map_err(StartError::Usage)?;
-            (Some(users), Some(rules))
+            let opened = remote::cache::open(*remote, naming, logins.clone(), health("remote"));
+            let (users, rules) = opened.map_err(StartError::usage)?;
+            (Some(users), RuleSource::Remote(rules))
         }
     };
 
     let cores = thread::available_parallelism().map_or(1, NonZero::get);
     let lifetime = settings.signup_lifetime.as_secs();
+    let hash_pool = HashPool::start(cores.min(MOST_HASH_THREADS))
+        .map_err(|error| StartError::System(format!("cannot start a thread: {error}")))?;
+    let passwords = StoredPasswords { logins, hash_pool, hasher: settings.hasher };
+    let audit = AuditLog::start(&settings.audit).map_err(|error| {
+        StartError::Usage(format!("pkgauth.audit_log: cannot open it: {error}"))
+    })?;
+    let audit = Arc::new(audit);
     let service = Service {
         backend: settings.backend,
         policy: Arc::new(policy),
-        directory,
-        rule_directory,
-        logins,
-        hash_pool: HashPool::start(cores.min(MOST_HASH_THREADS))
-            .map_err(|error| StartError::System(format!("cannot start a thread: {error}")))?,
-        hasher: settings.hasher,
+        users: Authenticator::new(directory, passwords, audit.clone()),
+        rules,
         signup_key: settings.signing_key.map(|key| SignupKey::new(&key, lifetime)),
-        audit: AuditLog::start(&settings.audit)
-            .map_err(|error| {
-                StartError::Usage(format!("pkgauth.audit_log: cannot open it: {error}"))
-            })?
-            .into(),
+        audit,
     };
     Ok(Wired { service: Arc::new(service), backends, proxy: settings.proxy })
 }

@@ -7,7 +7,7 @@ use std::{
 
 use tokio::time::Instant;
 
-use super::{Cache, bounded, flight::Coalescer};
+use super::{Cache, Coalescer, bounded};
 use crate::{backend::BackendError, telemetry::CacheMetrics};
 
 /// Zero turns caching off, and `Duration::MAX` keeps an answer until it is invalidated.

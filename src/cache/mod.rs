@@ -1,25 +1,21 @@
-//! moka in front of the backends: time to live, request coalescing, and invalidation.
+//! What the caches of logins and directories are made of: time to live, request coalescing, and invalidation.
 
-mod flight;
-pub mod ldap;
-mod logins;
+mod coalescer;
 mod lookup;
-pub mod remote;
-mod throttle;
-mod validity;
 
 use std::hash::Hash;
 
 use foldhash::quality::RandomState;
 use moka::policy::EvictionPolicy;
 
-pub use logins::{Attempt, Logins};
-pub use lookup::{Lifetimes, Lookup};
-pub use validity::Validity;
+pub use self::{
+    coalescer::Coalescer,
+    lookup::{Lifetimes, Lookup},
+};
 
-type Cache<K, V> = moka::sync::Cache<K, V, RandomState>;
+pub type Cache<K, V> = moka::sync::Cache<K, V, RandomState>;
 
-fn bounded<K, V>(capacity: u64) -> Cache<K, V>
+pub fn bounded<K, V>(capacity: u64) -> Cache<K, V>
 where
     K: Eq + Hash + Send + Sync + 'static,
     V: Clone + Send + Sync + 'static,

@@ -3,8 +3,8 @@
 use clap::ValueEnum;
 use serde_json::json;
 
-use super::{Failure, client::Client, password::NewPassword};
-use crate::grpc::pb::{self, account_service_client::AccountServiceClient};
+use super::{CommandError, client::Client, password::NewPassword};
+use crate::api::grpc::pb::{self, account_service_client::AccountServiceClient};
 
 #[derive(clap::Args)]
 pub struct Account {
@@ -31,7 +31,7 @@ enum Command {
 }
 
 impl Account {
-    pub async fn run(self, client: &Client) -> Result<(), Failure> {
+    pub async fn run(self, client: &Client) -> Result<(), CommandError> {
         let newcomer = async || client.anonymous().await.map(AccountServiceClient::new);
         match self.command {
             Command::Register { name, password } => {
@@ -76,7 +76,7 @@ enum Switch {
 }
 
 impl Registration {
-    pub async fn run(self, client: &Client) -> Result<(), Failure> {
+    pub async fn run(self, client: &Client) -> Result<(), CommandError> {
         let word = |on| if on { "on" } else { "off" };
         let Some(enabled) = self.state.map(|state| state == Switch::On) else {
             let mut account = AccountServiceClient::new(client.anonymous().await?);

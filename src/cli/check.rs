@@ -7,8 +7,8 @@ use tonic_health::pb::{
     HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
 };
 
-use super::{Exit, Failure, client::Client};
-use crate::grpc::pb::{self, access_service_client::AccessServiceClient, credentials::Kind};
+use super::{CommandError, Exit, client::Client};
+use crate::api::grpc::pb::{self, access_service_client::AccessServiceClient, credentials::Kind};
 
 #[derive(clap::Args)]
 #[command(allow_missing_positional = true)]
@@ -35,12 +35,12 @@ enum Action {
 }
 
 impl Check {
-    pub async fn run(self, client: &Client) -> Result<Exit, Failure> {
+    pub async fn run(self, client: &Client) -> Result<Exit, CommandError> {
         let action = match self.action {
             Action::UpdateCache => pb::Action::UpdateCache,
             Action::Administer => pb::Action::Administer,
             _ if self.package.is_none() => {
-                return Err(Failure::usage("this action needs a package"));
+                return Err(CommandError::usage("this action needs a package"));
             }
             Action::Read => pb::Action::Read,
             Action::Write => pb::Action::Write,
@@ -85,11 +85,11 @@ pub struct Health {
 }
 
 impl Health {
-    pub async fn run(self, client: &Client) -> Result<Exit, Failure> {
+    pub async fn run(self, client: &Client) -> Result<Exit, CommandError> {
         let request = HealthCheckRequest { service: self.service.clone() };
         let status = match HealthClient::new(client.anonymous().await?).check(request).await {
             Err(status) if status.code() == Code::NotFound => {
-                return Err(Failure::usage(format!(
+                return Err(CommandError::usage(format!(
                     "the daemon has no health service {:?}",
                     self.service
                 )));

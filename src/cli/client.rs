@@ -17,15 +17,15 @@ use tonic::{
     transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity},
 };
 
-use super::{DEFAULT_ADDRESS, Failure, output::Format, password};
+use super::{CommandError, DEFAULT_ADDRESS, output::Format, password};
 use crate::{
-    app::Address,
-    grpc::{
+    api::grpc::{
         CALLER_KEY_HEADER,
         pb::{
             account_service_client::AccountServiceClient, admin_service_client::AdminServiceClient,
         },
     },
+    app::Address,
     limits::FILE_BYTES,
     text,
 };
@@ -36,7 +36,7 @@ pub const PAGE_SIZE: i32 = 10_000;
 
 /// A command's own arguments, and those of the connection that it needs.
 #[derive(clap::Args)]
-pub struct Remote<A: clap::Args> {
+pub struct WithClient<A: clap::Args> {
     #[command(flatten)]
     pub args: A,
     #[command(flatten)]
@@ -110,9 +110,10 @@ struct Login {
 pub struct Metadata(Vec<(&'static str, AsciiMetadataValue)>);
 
 impl Metadata {
-    fn add(&mut self, key: &'static str, value: &str) -> Result<(), Failure> {
-        let value =
-            value.parse().map_err(|_| Failure::usage(format!("{key} must be printable ASCII")))?;
+    fn add(&mut self, key: &'static str, value: &str) -> Result<(), CommandError> {
+        let value = value
+            .parse()
+            .map_err(|_| CommandError::usage(format!("{key} must be printable ASCII")))?;
         self.0.push((key, value));
         Ok(())
     }
@@ -130,17 +131,17 @@ impl Interceptor for Metadata {
 pub type Connection = InterceptedService<Channel, Metadata>;
 
 impl Client {
-    pub async fn admin(&self) -> Result<AdminServiceClient<Connection>, Failure> {
+    pub async fn admin(&self) -> Result<AdminServiceClient<Connection>, CommandError> {
         let connection = self.transport.connect(Some(self.login.require()?)).await?;
         Ok(AdminServiceClient::new(connection).max_decoding_message_size(FILE_BYTES))
     }
 
-    pub async fn account(&self) -> Result<AccountServiceClient<Connection>, Failure> {
+    pub async fn account(&self) -> Result<AccountServiceClient<Connection>, CommandError> {
         let connection = self.transport.connect(Some(self.login.require()?)).await?;
         Ok(AccountServiceClient::new(connection).max_decoding_message_size(FILE_BYTES))
     }
 
-    pub async fn anonymous(&self) -> Result<Connection, Failure> {
+    pub async fn anonymous(&self) -> Result<Connection, CommandError> {
         self.transport.connect(None).await
     }
 
@@ -151,14 +152,14 @@ impl Client {
         warnings: &[String],
         done: impl Display,
         already: impl Display,
-    ) -> Result<(), Failure> {
+    ) -> Result<(), CommandError> {
         self.format.edit(changed, warnings, done, already)?;
         self.check_changed(changed)
     }
 
-    pub fn check_changed(&self, changed: bool) -> Result<(), Failure> {
+    pub fn check_changed(&self, changed: bool) -> Result<(), CommandError> {
         if self.fail_if_unchanged && !changed {
-            return Err(Failure::refused("nothing changed, and --fail-if-unchanged is given"));
+            return Err(CommandError::refused("nothing changed, and --fail-if-unchanged is given"));
         }
         Ok(())
     }
@@ -179,13 +180,13 @@ impl Client {
     }
 
     /// The username and password, if a username was given.
-    pub fn login(&self) -> Result<Option<(String, String)>, Failure> {
+    pub fn login(&self) -> Result<Option<(String, String)>, CommandError> {
         self.login.username.is_some().then(|| self.login.require()).transpose()
     }
 }
 
 impl Login {
-    fn require(&self) -> Result<(String, String), Failure> {
+    fn require(&self) -> Result<(String, String), CommandError> {
         let username = match &self.username {
             Some(username) => username.clone(),
             None => ask_username()?,
@@ -202,9 +203,11 @@ impl Login {
     }
 }
 
-fn ask_username() -> Result<String, Failure> {
+fn ask_username() -> Result<String, CommandError> {
     let missing = || {
-        Failure::usage("this command needs credentials: set PKGAUTH_USERNAME and PKGAUTH_PASSWORD")
+        CommandError::usage(
+            "this command needs credentials: set PKGAUTH_USERNAME and PKGAUTH_PASSWORD",
+        )
     };
     if !io::stdin().is_terminal() {
         return Err(missing());
@@ -219,7 +222,7 @@ impl Transport {
         self.server.as_deref().unwrap_or(DEFAULT_ADDRESS)
     }
 
-    async fn connect(&self, login: Option<(String, String)>) -> Result<Connection, Failure> {
+    async fn connect(&self, login: Option<(String, String)>) -> Result<Connection, CommandError> {
         let mut metadata = Metadata::default();
         if let Some((username, password)) = login {
             let pair = STANDARD.encode(format!("{username}:{password}"));
@@ -230,7 +233,7 @@ impl Transport {
             metadata.add(CALLER_KEY_HEADER, &key)?;
         }
         let unreachable = |why: String| {
-            Failure::unavailable(format!("cannot reach pkgauth at {}: {why}", self.server()))
+            CommandError::unavailable(format!("cannot reach pkgauth at {}: {why}", self.server()))
         };
         let endpoint = self.endpoint()?.timeout(self.timeout);
         let channel = tokio::time::timeout(CONNECT_LIMIT.min(self.timeout), endpoint.connect())
@@ -240,9 +243,9 @@ impl Transport {
         Ok(InterceptedService::new(channel, metadata))
     }
 
-    fn endpoint(&self) -> Result<Endpoint, Failure> {
+    fn endpoint(&self) -> Result<Endpoint, CommandError> {
         let bad = |error: tonic::transport::Error| {
-            Failure::usage(format!("--server: {}", text::with_causes(&error)))
+            CommandError::usage(format!("--server: {}", text::with_causes(&error)))
         };
         if Address::unix_path(self.server()).is_some() {
             return Endpoint::from_shared(self.server().to_owned()).map_err(bad);
@@ -267,12 +270,12 @@ impl Transport {
     }
 }
 
-fn read(path: &Path) -> Result<Vec<u8>, Failure> {
+fn read(path: &Path) -> Result<Vec<u8>, CommandError> {
     fs::read(path)
-        .map_err(|error| Failure::usage(format!("cannot read {}: {error}", path.display())))
+        .map_err(|error| CommandError::usage(format!("cannot read {}: {error}", path.display())))
 }
 
-pub fn read_secret(path: &Path) -> Result<String, Failure> {
+pub fn read_secret(path: &Path) -> Result<String, CommandError> {
     Ok(text::without_line_end(&text::decode(read(path)?)).to_owned())
 }
 
@@ -285,7 +288,7 @@ pub fn not_empty(name: &str) -> Result<String, &'static str> {
 /// Fetches every page. `fetch` takes a page token, and returns the items and the next page's token.
 pub async fn all_pages<T>(
     mut fetch: impl AsyncFnMut(String) -> Result<(Vec<T>, String), Status>,
-) -> Result<Vec<T>, Failure> {
+) -> Result<Vec<T>, CommandError> {
     let (mut items, mut token) = fetch(String::new()).await?;
     while !token.is_empty() {
         let (more, next) = fetch(token).await?;

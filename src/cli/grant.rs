@@ -4,11 +4,11 @@ use clap::{ArgGroup, ValueEnum};
 use serde_json::json;
 
 use super::{
-    Failure,
+    CommandError,
     client::{Client, PAGE_SIZE, all_pages, not_empty},
     output,
 };
-use crate::grpc::pb::{self, subject::Kind};
+use crate::api::grpc::pb::{self, subject::Kind};
 
 #[derive(clap::Args)]
 struct Subject {
@@ -68,7 +68,7 @@ impl Rule {
         (Some(grant), format!("{words} on {}", self.package), whom)
     }
 
-    pub async fn grant(self, client: &Client) -> Result<(), Failure> {
+    pub async fn grant(self, client: &Client) -> Result<(), CommandError> {
         let (grant, what, whom) = self.message();
         let reply = client.admin().await?.grant(pb::GrantRequest { grant }).await?.into_inner();
         client.report_edit(
@@ -79,7 +79,7 @@ impl Rule {
         )
     }
 
-    pub async fn revoke(self, client: &Client) -> Result<(), Failure> {
+    pub async fn revoke(self, client: &Client) -> Result<(), CommandError> {
         let (grant, what, whom) = self.message();
         let reply = client.admin().await?.revoke(pb::RevokeRequest { grant }).await?.into_inner();
         client.report_edit(
@@ -98,7 +98,7 @@ pub struct Reset {
 }
 
 impl Reset {
-    pub async fn run(self, client: &Client) -> Result<(), Failure> {
+    pub async fn run(self, client: &Client) -> Result<(), CommandError> {
         let done = format!("Removed the rules of {}", self.package);
         let reply = client
             .admin()
@@ -124,7 +124,7 @@ pub struct List {
 }
 
 impl List {
-    pub async fn run(self, client: &Client) -> Result<(), Failure> {
+    pub async fn run(self, client: &Client) -> Result<(), CommandError> {
         let mut admin = client.admin().await?;
         let grants = all_pages(async |page_token| {
             let (package, subject) =

@@ -3,10 +3,10 @@
 use serde_json::json;
 
 use super::{
-    Failure,
+    CommandError,
     client::{Client, PAGE_SIZE, all_pages},
 };
-use crate::grpc::pb;
+use crate::api::grpc::pb;
 
 #[derive(clap::Args)]
 pub struct Groups {
@@ -31,7 +31,7 @@ enum Command {
 }
 
 impl Groups {
-    pub async fn run(self, client: &Client) -> Result<(), Failure> {
+    pub async fn run(self, client: &Client) -> Result<(), CommandError> {
         let (mut admin, format) = (client.admin().await?, client.format);
         match self.command {
             Command::List => {

@@ -5,17 +5,15 @@ use std::{path::PathBuf, sync::Arc};
 use serde_json::json;
 
 use super::{
-    Exit, Failure,
+    CommandError, Exit,
     output::{self, Format},
     password,
 };
 use crate::{
     app::Configuration,
-    backend::{
-        BackendHealth,
-        ldap::{Client, Finding, Step},
-    },
+    backend::BackendHealth,
     config::{DirectorySettings, Files},
+    directory::ldap::{Client, Finding, Step},
 };
 
 #[derive(clap::Args)]
@@ -45,25 +43,27 @@ struct Test {
 }
 
 impl Ldap {
-    pub async fn run(self) -> Result<Exit, Failure> {
+    pub async fn run(self) -> Result<Exit, CommandError> {
         let Command::Test(test) = self.command;
         test.run().await
     }
 }
 
 impl Test {
-    async fn run(self) -> Result<Exit, Failure> {
+    async fn run(self) -> Result<Exit, CommandError> {
         let Configuration { settings, findings, .. } =
             Configuration::load(self.config.as_deref(), &mut Files::default())?;
         let Some(DirectorySettings::Ldap(ldap)) = settings.directory else {
-            return Err(Failure::usage("pypi.auth is not ldap; name the settings with --config"));
+            return Err(CommandError::usage(
+                "pypi.auth is not ldap; name the settings with --config",
+            ));
         };
         for finding in findings.iter().filter(|finding| !finding.differs) {
             output::note(format!("warning: {}", finding.problem));
         }
         let password = self.password_stdin.then(password::from_stdin).transpose()?;
-        let client =
-            Client::new(*ldap, Arc::new(BackendHealth::new("ldap"))).map_err(Failure::usage)?;
+        let client = Client::new(*ldap, Arc::new(BackendHealth::new("ldap")))
+            .map_err(CommandError::usage)?;
 
         let (mut exit, mut steps, mut written) = (Exit::Success, Vec::new(), Ok(()));
         let mut on_step = |Step { name, finding }| {

@@ -3,7 +3,7 @@
 mod account;
 mod check;
 mod client;
-mod failure;
+mod error;
 mod grant;
 mod group;
 mod ldap;
@@ -21,8 +21,8 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::{
-    client::Remote,
-    failure::{Exit, Failure},
+    client::WithClient,
+    error::{CommandError, Exit},
 };
 
 const DEFAULT_ADDRESS: &str = "127.0.0.1:50051";
@@ -55,29 +55,29 @@ enum Command {
     /// Merge a dump into the policy
     Import(transfer::Import),
     /// Ask whether a daemon is ready
-    Health(Remote<check::Health>),
+    Health(WithClient<check::Health>),
     /// Ask for a decision, and print why
-    Check(Remote<check::Check>),
+    Check(WithClient<check::Check>),
     /// Manage users
-    User(Remote<user::Users>),
+    User(WithClient<user::Users>),
     /// Manage groups
-    Group(Remote<group::Groups>),
+    Group(WithClient<group::Groups>),
     /// Give a user or group rights on a package or namespace
-    Grant(Remote<grant::Rule>),
+    Grant(WithClient<grant::Rule>),
     /// Take rights away; a package with no grants left stays closed
-    Revoke(Remote<grant::Rule>),
+    Revoke(WithClient<grant::Rule>),
     /// Remove all of a package's rules, so that its namespace's or the defaults apply
-    Reset(Remote<grant::Reset>),
+    Reset(WithClient<grant::Reset>),
     /// List grants
-    Grants(Remote<grant::List>),
+    Grants(WithClient<grant::List>),
     /// Manage API tokens
-    Token(Remote<token::Tokens>),
+    Token(WithClient<token::Tokens>),
     /// Sign up, or change your own password
-    Account(Remote<account::Account>),
+    Account(WithClient<account::Account>),
     /// Show or set whether anyone may ask for an account
-    Registration(Remote<account::Registration>),
+    Registration(WithClient<account::Registration>),
     /// Make a daemon forget what a directory has told it, and re-read its store
-    Invalidate(Remote<user::Invalidate>),
+    Invalidate(WithClient<user::Invalidate>),
     /// Try the LDAP settings, step by step
     Ldap(ldap::Ldap),
     /// Print a shell's completion script
@@ -88,10 +88,10 @@ pub fn main() -> ExitCode {
     let command = Cli::parse().command;
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     let threads = if let Command::Serve(serve) = &command { serve.threads() } else { 1 };
-    ExitCode::from(block_on(threads, run(command)).unwrap_or_else(Failure::report) as u8)
+    ExitCode::from(block_on(threads, run(command)).unwrap_or_else(CommandError::report) as u8)
 }
 
-async fn run(command: Command) -> Result<Exit, Failure> {
+async fn run(command: Command) -> Result<Exit, CommandError> {
     match command {
         Command::Serve(serve) => return Ok(serve.run().await),
         Command::Validate(validate) => return validate.run(),
@@ -100,18 +100,18 @@ async fn run(command: Command) -> Result<Exit, Failure> {
         Command::Bootstrap(bootstrap) => bootstrap.run().await,
         Command::Export(export) => export.run().await,
         Command::Import(import) => import.run().await,
-        Command::Health(Remote { args, client }) => return args.run(&client).await,
-        Command::Check(Remote { args, client }) => return args.run(&client).await,
-        Command::User(Remote { args, client }) => args.run(&client).await,
-        Command::Group(Remote { args, client }) => args.run(&client).await,
-        Command::Grant(Remote { args, client }) => args.grant(&client).await,
-        Command::Revoke(Remote { args, client }) => args.revoke(&client).await,
-        Command::Reset(Remote { args, client }) => args.run(&client).await,
-        Command::Grants(Remote { args, client }) => args.run(&client).await,
-        Command::Token(Remote { args, client }) => args.run(&client).await,
-        Command::Account(Remote { args, client }) => args.run(&client).await,
-        Command::Registration(Remote { args, client }) => args.run(&client).await,
-        Command::Invalidate(Remote { args, client }) => args.run(&client).await,
+        Command::Health(WithClient { args, client }) => return args.run(&client).await,
+        Command::Check(WithClient { args, client }) => return args.run(&client).await,
+        Command::User(WithClient { args, client }) => args.run(&client).await,
+        Command::Group(WithClient { args, client }) => args.run(&client).await,
+        Command::Grant(WithClient { args, client }) => args.grant(&client).await,
+        Command::Revoke(WithClient { args, client }) => args.revoke(&client).await,
+        Command::Reset(WithClient { args, client }) => args.run(&client).await,
+        Command::Grants(WithClient { args, client }) => args.run(&client).await,
+        Command::Token(WithClient { args, client }) => args.run(&client).await,
+        Command::Account(WithClient { args, client }) => args.run(&client).await,
+        Command::Registration(WithClient { args, client }) => args.run(&client).await,
+        Command::Invalidate(WithClient { args, client }) => args.run(&client).await,
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "pkgauth", &mut script);
@@ -123,15 +123,15 @@ async fn run(command: Command) -> Result<Exit, Failure> {
 
 fn block_on(
     threads: usize,
-    work: impl Future<Output = Result<Exit, Failure>>,
-) -> Result<Exit, Failure> {
+    work: impl Future<Output = Result<Exit, CommandError>>,
+) -> Result<Exit, CommandError> {
     let mut builder = match threads {
         1 => tokio::runtime::Builder::new_current_thread(),
         _ => tokio::runtime::Builder::new_multi_thread(),
     };
     let runtime = builder.worker_threads(threads).enable_all().build();
     let runtime =
-        runtime.map_err(|error| Failure::unavailable(format!("cannot start: {error}")))?;
+        runtime.map_err(|error| CommandError::unavailable(format!("cannot start: {error}")))?;
     let outcome = runtime.block_on(work);
     // A name look-up that hangs must not hold up the exit.
     runtime.shutdown_timeout(std::time::Duration::from_millis(100));

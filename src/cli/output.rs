@@ -8,21 +8,21 @@ use std::{
 use comfy_table::{Table, presets::NOTHING};
 use serde_json::{Value, json};
 
-use super::Failure;
+use super::CommandError;
 use crate::text;
 
 /// A closed pipe, as after `| head`, is not an error.
-pub fn write(bytes: &[u8]) -> Result<(), Failure> {
+pub fn write(bytes: &[u8]) -> Result<(), CommandError> {
     let mut stdout = io::stdout().lock();
     match stdout.write_all(bytes).and_then(|()| stdout.flush()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            Err(Failure::unavailable(format!("cannot write the output: {error}")))
+            Err(CommandError::unavailable(format!("cannot write the output: {error}")))
         }
         _ => Ok(()),
     }
 }
 
-pub fn line(text: impl Display) -> Result<(), Failure> {
+pub fn line(text: impl Display) -> Result<(), CommandError> {
     write(format!("{text}\n").as_bytes())
 }
 
@@ -35,7 +35,7 @@ fn printable_lines(message: impl Display) -> String {
     message.to_string().split('\n').map(text::printable).collect::<Vec<_>>().join("\n")
 }
 
-fn json_line(value: &Value) -> Result<(), Failure> {
+fn json_line(value: &Value) -> Result<(), CommandError> {
     line(text::printable_json(&format!("{value:#}")))
 }
 
@@ -51,7 +51,7 @@ pub struct Format {
 }
 
 impl Format {
-    pub fn show(self, value: &Value, text: impl Display) -> Result<(), Failure> {
+    pub fn show(self, value: &Value, text: impl Display) -> Result<(), CommandError> {
         if self.json { json_line(value) } else { line(printable_lines(text)) }
     }
 
@@ -62,7 +62,7 @@ impl Format {
         remarks: &[String],
         done: impl Display,
         already: impl Display,
-    ) -> Result<(), Failure> {
+    ) -> Result<(), CommandError> {
         warnings(remarks);
         let text =
             if changed { format!("{done}.") } else { format!("Nothing changed: {already}.") };
@@ -70,12 +70,12 @@ impl Format {
     }
 
     /// Reports an edit that always changes something.
-    pub fn done(self, done: impl Display) -> Result<(), Failure> {
+    pub fn done(self, done: impl Display) -> Result<(), CommandError> {
         self.edit(true, &[], done, "")
     }
 
     /// Prints objects as a JSON array, or as a table of these keys.
-    pub fn table(self, columns: &[&str], rows: Vec<Value>) -> Result<(), Failure> {
+    pub fn table(self, columns: &[&str], rows: Vec<Value>) -> Result<(), CommandError> {
         if self.json {
             return json_line(&Value::Array(rows));
         }

@@ -4,7 +4,7 @@ use std::io::{self, BufRead, IsTerminal, Read};
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
-use super::{Failure, client::Client, output};
+use super::{CommandError, client::Client, output};
 use crate::{
     credential::{Hasher, Scheme},
     limits::PASSWORD_BYTES,
@@ -19,17 +19,19 @@ pub struct NewPassword {
 }
 
 impl NewPassword {
-    pub fn read(&self) -> Result<String, Failure> {
+    pub fn read(&self) -> Result<String, CommandError> {
         if self.password_stdin { from_stdin() } else { ask_twice("--password-stdin") }
     }
 
     /// Like [`Self::read`], where the flags for the acting user's password are easily taken for
     /// ways to give the new one.
-    pub fn read_beside(&self, client: &Client) -> Result<String, Failure> {
+    pub fn read_beside(&self, client: &Client) -> Result<String, CommandError> {
         if let Some(flag) = client.password_flag().filter(|_| !self.password_stdin) {
             let mistake = format!("{flag} is for the acting user's own password, not the new one");
             if !io::stdin().is_terminal() {
-                return Err(Failure::usage(format!("{mistake}; give that with --password-stdin")));
+                return Err(CommandError::usage(format!(
+                    "{mistake}; give that with --password-stdin"
+                )));
             }
             output::note(format!("note: {mistake}"));
         }
@@ -37,32 +39,33 @@ impl NewPassword {
     }
 }
 
-pub fn from_stdin() -> Result<String, Failure> {
+pub fn from_stdin() -> Result<String, CommandError> {
     let mut line = Vec::new();
     // Enough to see that a password is too long.
     let mut stdin = io::stdin().lock().take(2 * PASSWORD_BYTES as u64);
     stdin
         .read_until(b'\n', &mut line)
-        .map_err(|error| Failure::usage(format!("cannot read the password: {error}")))?;
-    let line = String::from_utf8(line).map_err(|_| Failure::usage("the password is not UTF-8"))?;
+        .map_err(|error| CommandError::usage(format!("cannot read the password: {error}")))?;
+    let line =
+        String::from_utf8(line).map_err(|_| CommandError::usage("the password is not UTF-8"))?;
     Ok(text::without_line_end(line.trim_start_matches('\u{FEFF}')).to_owned())
 }
 
 /// `otherwise` says how to give the password where there is no terminal.
-pub fn ask(prompt: &str, otherwise: &str) -> Result<String, Failure> {
+pub fn ask(prompt: &str, otherwise: &str) -> Result<String, CommandError> {
     if !io::stdin().is_terminal() {
-        return Err(Failure::usage(format!(
+        return Err(CommandError::usage(format!(
             "there is no terminal to ask for a password; use {otherwise}"
         )));
     }
     rpassword::prompt_password(prompt)
-        .map_err(|error| Failure::usage(format!("cannot read the password: {error}")))
+        .map_err(|error| CommandError::usage(format!("cannot read the password: {error}")))
 }
 
-fn ask_twice(otherwise: &str) -> Result<String, Failure> {
+fn ask_twice(otherwise: &str) -> Result<String, CommandError> {
     let password = ask("New password: ", otherwise)?;
     if ask("Again: ", otherwise)? != password {
-        return Err(Failure::usage("the passwords differ"));
+        return Err(CommandError::usage("the passwords differ"));
     }
     Ok(password)
 }
@@ -86,10 +89,10 @@ fn schemes() -> impl TypedValueParser<Value = Scheme> {
 }
 
 impl HashPassword {
-    pub fn run(self) -> Result<(), Failure> {
+    pub fn run(self) -> Result<(), CommandError> {
         let hasher = Hasher::new(self.scheme, self.rounds)
-            .map_err(|why| Failure::usage(format!("--rounds {why}")))?;
+            .map_err(|why| CommandError::usage(format!("--rounds {why}")))?;
         let password = if self.password_stdin { from_stdin() } else { ask_twice("-i") }?;
-        output::line(hasher.hash(&password).map_err(Failure::usage)?)
+        output::line(hasher.hash(&password).map_err(CommandError::usage)?)
     }
 }

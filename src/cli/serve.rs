@@ -5,7 +5,7 @@ use std::{num::NonZero, path::PathBuf, thread, time::Duration};
 use clap::builder::BoolishValueParser;
 use tracing::level_filters::LevelFilter;
 
-use super::{DEFAULT_ADDRESS, Exit, Failure};
+use super::{CommandError, DEFAULT_ADDRESS, Exit};
 use crate::{
     app::{self, Address, ServeOptions, TlsFiles},
     telemetry::{LogFormat, init_logging},
@@ -116,7 +116,7 @@ impl Serve {
             socket_mode: self.socket_mode,
             drain_limit: self.drain_limit,
         });
-        match served.await.map_err(Failure::from) {
+        match served.await.map_err(CommandError::from) {
             Ok(()) => Exit::Success,
             // A log pipeline that expects JSON would lose a line of text.
             Err(failure) if self.log_format == LogFormat::Json => {

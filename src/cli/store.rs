@@ -8,7 +8,7 @@ use std::{
 use tracing::level_filters::LevelFilter;
 
 use super::{
-    Failure,
+    CommandError,
     output::{self, Format},
     password::NewPassword,
 };
@@ -33,7 +33,7 @@ impl Drop for Opened {
     }
 }
 
-pub async fn open(config: Option<&Path>) -> Result<Opened, Failure> {
+pub async fn open(config: Option<&Path>) -> Result<Opened, CommandError> {
     init_logging(LogFormat::Text, LevelFilter::WARN);
     let Configuration { mut settings, policy, findings, .. } =
         Configuration::load(config, &mut Files::default())?;
@@ -65,7 +65,7 @@ pub struct Bootstrap {
 }
 
 impl Bootstrap {
-    pub async fn run(self) -> Result<(), Failure> {
+    pub async fn run(self) -> Result<(), CommandError> {
         let opened = open(self.config.as_deref()).await?;
         let password = match &self.password_file {
             Some(path) => super::client::read_secret(path)?,

@@ -6,15 +6,11 @@ use prost_types::Timestamp;
 use serde_json::{Value, json};
 
 use super::{
-    Failure,
+    CommandError,
     client::{Client, PAGE_SIZE, all_pages, not_empty},
     output, store,
 };
-use crate::{
-    backend::file::token_line,
-    grpc::pb,
-    service::{TokenRequest, now},
-};
+use crate::{api::grpc::pb, clock::now, service::TokenRequest, store::file::token_line};
 
 #[derive(clap::Args)]
 pub struct Tokens {
@@ -121,7 +117,7 @@ fn row(token: pb::Token) -> Value {
 }
 
 impl Tokens {
-    pub async fn run(self, client: &Client) -> Result<(), Failure> {
+    pub async fn run(self, client: &Client) -> Result<(), CommandError> {
         let format = client.format;
         match self.command {
             Command::Create { token, owner } => {
@@ -185,13 +181,13 @@ impl Tokens {
             Command::Line { token, user, config } => {
                 let opened = store::open(Some(&config)).await?;
                 if !opened.is_file {
-                    return Err(Failure::usage(
+                    return Err(CommandError::usage(
                         "this backend does not read tokens from its config file; use `pkgauth token create`",
                     ));
                 }
                 let policy = opened.service.read_whole_policy().await?;
                 let new = opened.service.mint_token(&policy, &user, token.request(), None).await?;
-                let line = token_line(&new.token).map_err(Failure::usage)?;
+                let line = token_line(&new.token).map_err(CommandError::usage)?;
                 output::warnings(&new.warnings);
                 output::note("The first line is the token. Paste the second into the config file.");
                 format.show(

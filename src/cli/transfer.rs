@@ -12,13 +12,13 @@ use std::{
 use indicatif::{ProgressBar, ProgressFinish};
 use serde_json::json;
 
-use super::{Failure, client::Client, output, store};
+use super::{CommandError, client::Client, output, store};
 use crate::{
-    backend::file::policy_lines,
+    api::grpc::pb,
     config::Environment,
-    grpc::pb,
     policy::{Naming, Policy, Tally},
     service::transfer::{self, ImportReport},
+    store::file::policy_lines,
     text,
 };
 
@@ -34,7 +34,7 @@ struct Place {
 
 impl Place {
     /// Settings in the environment count only if no daemon is named.
-    async fn store(&self, client: &Client) -> Result<Option<store::Opened>, Failure> {
+    async fn store(&self, client: &Client) -> Result<Option<store::Opened>, CommandError> {
         let inherited = env::var_os("PKGAUTH_CONFIG").map(PathBuf::from);
         let has_settings = inherited.is_some() || Environment::of_process().names_a_backend();
         if self.config.is_none() && (client.names_a_server() || !has_settings) {
@@ -56,7 +56,7 @@ pub struct Export {
 }
 
 impl Export {
-    pub async fn run(self) -> Result<(), Failure> {
+    pub async fn run(self) -> Result<(), CommandError> {
         let path = self.output.filter(|path| path != Path::new("-"));
         // `ppc-import -i` reads only gzip.
         let gzip =
@@ -74,14 +74,15 @@ impl Export {
             }
         };
         if holds_nothing(&dump) {
-            return Err(Failure::usage(
+            return Err(CommandError::usage(
                 "the store is empty or missing, so no dump is written; check the settings, and the \
                  current folder if the database's path is relative",
             ));
         }
         let Some(path) = path else { return output::write(&dump) };
-        save(&path, &dump)
-            .map_err(|error| Failure::usage(format!("cannot write {}: {error}", path.display())))
+        save(&path, &dump).map_err(|error| {
+            CommandError::usage(format!("cannot write {}: {error}", path.display()))
+        })
     }
 }
 
@@ -125,7 +126,7 @@ pub struct Import {
 }
 
 impl Import {
-    pub async fn run(self) -> Result<(), Failure> {
+    pub async fn run(self) -> Result<(), CommandError> {
         let store = self.place.store(&self.client).await?;
         let dump = match self.input.as_deref().filter(|path| *path != Path::new("-")) {
             Some(path) => text::read_file(path).map_err(|e| format!("{}: {e}", path.display())),
@@ -133,7 +134,7 @@ impl Import {
                 text::read_limited(io::stdin()).map_err(|error| format!("standard input: {error}"))
             }
         };
-        let dump = dump.map_err(|why| Failure::usage(format!("cannot read {why}")))?;
+        let dump = dump.map_err(|why| CommandError::usage(format!("cannot read {why}")))?;
         let Some(store) = store else { return self.report(&self.through_daemon(dump).await?) };
 
         let progress = spinner("Reading the dump");
@@ -141,7 +142,7 @@ impl Import {
         let policy = &dump.content.policy;
         if store.is_file {
             drop(progress);
-            let lines = policy_lines(policy).map_err(Failure::usage)?;
+            let lines = policy_lines(policy).map_err(CommandError::usage)?;
             let warnings = store.service.check_dump_for_config(&dump)?;
             output::warnings(&[warnings, lines.warnings].concat());
             return output::write(lines.text.as_bytes());
@@ -153,7 +154,7 @@ impl Import {
         self.report(&report)
     }
 
-    async fn through_daemon(&self, dump: Vec<u8>) -> Result<ImportReport, Failure> {
+    async fn through_daemon(&self, dump: Vec<u8>) -> Result<ImportReport, CommandError> {
         let mut admin = self.client.admin().await?;
         let _progress = spinner("Importing");
         let reply =
@@ -173,7 +174,7 @@ impl Import {
         Ok(ImportReport { changed, tally, new_admins, warnings })
     }
 
-    fn report(&self, report: &ImportReport) -> Result<(), Failure> {
+    fn report(&self, report: &ImportReport) -> Result<(), CommandError> {
         output::warnings(&report.warnings);
         let Tally { users, groups, memberships, grants, tokens, registration_changed } =
             report.tally;

@@ -3,11 +3,11 @@
 use serde_json::{Value, json};
 
 use super::{
-    Failure,
+    CommandError,
     client::{Client, PAGE_SIZE, all_pages, not_empty},
     password::NewPassword,
 };
-use crate::grpc::pb;
+use crate::api::grpc::pb;
 
 const COLUMNS: [&str; 4] = ["username", "admin", "pending", "groups"];
 
@@ -61,7 +61,7 @@ fn row(user: pb::User) -> Value {
 }
 
 impl Users {
-    pub async fn run(self, client: &Client) -> Result<(), Failure> {
+    pub async fn run(self, client: &Client) -> Result<(), CommandError> {
         let (mut admin, format) = (client.admin().await?, client.format);
         match self.command {
             Command::List { pending } => {
@@ -158,7 +158,7 @@ pub struct Invalidate {
 }
 
 impl Invalidate {
-    pub async fn run(self, client: &Client) -> Result<(), Failure> {
+    pub async fn run(self, client: &Client) -> Result<(), CommandError> {
         let request = pb::InvalidateCacheRequest { username: self.user.unwrap_or_default() };
         client.admin().await?.invalidate_cache(request).await?;
         client.format.done("Invalidated, on this daemon only")

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
-use super::{Exit, Failure, output::Format};
+use super::{CommandError, Exit, output::Format};
 use crate::{
     app::Configuration,
     config::{Files, Finding, Origin},
@@ -23,7 +23,7 @@ pub struct Validate {
 }
 
 impl Validate {
-    pub fn run(self) -> Result<Exit, Failure> {
+    pub fn run(self) -> Result<Exit, CommandError> {
         let Configuration { settings, policy, findings, .. } =
             Configuration::load(Some(&self.config), &mut Files::default())?;
         let kind = |finding: &Finding| if finding.differs { "differs" } else { "warning" };

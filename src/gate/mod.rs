@@ -25,7 +25,7 @@ use crate::{
     credential::Credentials,
     ecosystem::pypi::filename::Candidates,
     policy::{Action, Naming},
-    service::{Error, Service, Session},
+    service::{Error, RequestContext, Service},
 };
 
 /// Parsing a larger body would delay the other requests on the same thread.
@@ -82,36 +82,36 @@ impl Gate {
         access: RequiredAccess,
         credentials: Credentials,
     ) -> Result<Verdict, Error> {
-        let session = self.service.session(&credentials).await?;
+        let context = self.service.context(&credentials).await?;
         let is_anonymous = matches!(credentials, Credentials::Anonymous);
         let refusal = match access {
             RequiredAccess::Projects(action, projects) => {
-                check_projects(&session, action, projects).await?
+                check_projects(&context, action, projects).await?
             }
-            RequiredAccess::DeferredForm if session.identity().is_some() => None,
+            RequiredAccess::DeferredForm if context.identity().is_some() => None,
             RequiredAccess::DeferredForm => {
-                session.denial_on_every_package(Action::Write).map(|_| Refusal::login_required())
+                context.denial_on_every_package(Action::Write).map(|_| Refusal::login_required())
             }
-            RequiredAccess::EveryPackage(actions) => check_every_package(&session, actions)?,
+            RequiredAccess::EveryPackage(actions) => check_every_package(&context, actions)?,
             RequiredAccess::RootIndex => match self.settings.root_index {
-                RootIndex::Restricted => check_every_package(&session, &[Action::Read])?,
+                RootIndex::Restricted => check_every_package(&context, &[Action::Read])?,
                 RootIndex::Everyone if is_anonymous => None,
-                _ => session.identity().is_none().then(Refusal::login_required),
+                _ => context.identity().is_none().then(Refusal::login_required),
             },
         };
-        Ok(refusal.map_or_else(|| Verdict::allow(session.identity()), Verdict::Refuse))
+        Ok(refusal.map_or_else(|| Verdict::allow(context.identity()), Verdict::Refuse))
     }
 }
 
 /// `None` if the action is allowed on every project that counts.
 async fn check_projects(
-    session: &Session<'_>,
+    context: &RequestContext<'_>,
     action: Action,
     candidates: Candidates,
 ) -> Result<Option<Refusal>, Error> {
-    let projects = projects_to_check(session, candidates).await?;
+    let projects = projects_to_check(context, candidates).await?;
     for project in &projects {
-        let reason = session.check(project, action, false).await?.reason;
+        let reason = context.check(project, action, false).await?.reason;
         if !reason.allows() {
             let (action, is_ambiguous) = (action.as_str(), projects.len() > 1);
             let note = if is_ambiguous { ", to which this could belong" } else { "" };
@@ -124,13 +124,13 @@ async fn check_projects(
 
 /// The likely projects, and each unlikely one that a rule names.
 async fn projects_to_check(
-    session: &Session<'_>,
+    context: &RequestContext<'_>,
     candidates: Candidates,
 ) -> Result<Vec<String>, Error> {
     let Candidates { mut likely, unlikely } = candidates;
     let mut named = Vec::new();
     for project in unlikely {
-        let Some(pattern) = session.governing_pattern(&project).await? else { continue };
+        let Some(pattern) = context.governing_pattern(&project).await? else { continue };
         // `acme-*` covers `acme-1-0`, but is no sign that such a project exists.
         let is_general = pattern.strip_suffix('*').is_some_and(|namespace| {
             likely.iter().any(|name| format!("{name}-").starts_with(namespace))
@@ -145,11 +145,11 @@ async fn projects_to_check(
 
 /// `None` if each action is allowed.
 fn check_every_package(
-    session: &Session<'_>,
+    context: &RequestContext<'_>,
     actions: &[Action],
 ) -> Result<Option<Refusal>, Error> {
     for action in actions {
-        let reason = session.check_every_package(*action)?;
+        let reason = context.check_every_package(*action)?;
         if reason.allows() {
             continue;
         }

@@ -2,7 +2,7 @@
 
 use super::{
     Action, Grant, GroupList, Identity, InvalidName, Lists, Reason, Requester, Rights, RuleSet,
-    Token, lists::grant_reaches,
+    Scope, lists::grant_reaches,
 };
 
 /// What is asked about.
@@ -70,7 +70,8 @@ pub fn decide<'a>(
     if let (Target::Invalid(problem), true) = (target, action.takes_package()) {
         return Decision::new(Reason::InvalidPackageName, Cause::BadName(problem));
     }
-    if let Some(cause) = requester.token().and_then(|token| outside(token, action, target)) {
+    if let Some(cause) = requester.token().and_then(|token| outside(token.scope(), action, target))
+    {
         return Decision::new(Reason::OutsideTokenScope, cause);
     }
     let identity = requester.identity();
@@ -102,8 +103,7 @@ pub fn decide<'a>(
     }
 }
 
-fn outside(token: &Token, action: Action, target: Target<'_>) -> Option<Cause<'static>> {
-    let scope = &token.scope;
+fn outside(scope: &Scope, action: Action, target: Target<'_>) -> Option<Cause<'static>> {
     if action == Action::Administer {
         return (!scope.is_full()).then_some(Cause::TokenLacksAdmin);
     }

@@ -7,7 +7,7 @@ pub fn explain(decision: &Decision<'_>, requester: &Requester, action: Action) -
         Some(identity) => format!("user {:?}", identity.name),
         None => "an anonymous requester".to_owned(),
     };
-    let token = requester.token().map_or("", |token| &token.name);
+    let token = requester.token().map_or("", |token| token.name());
     let needed = action.needs().words().join(" or ");
     match decision.cause {
         Cause::BadCredentials => "The credentials are not valid.".to_owned(),

@@ -14,6 +14,7 @@ mod reach;
 mod record;
 mod requester;
 mod rules;
+mod scope;
 mod token;
 
 pub use action::{Action, Reason};
@@ -21,7 +22,8 @@ pub use builder::PolicyBuilder;
 pub use decide::{Decision, Target, decide};
 pub use diff::{Change, Tally};
 pub use edit::{
-    Accounts, Dependency, Edit, Import, InvitationClock, Lifted, Refusal, TOKEN_USERNAME, Terms,
+    Accounts, Dependency, Edit, EditPreconditions, Import, InvitationClock, Lifted, Refusal,
+    TOKEN_USERNAME,
 };
 pub use explain::explain;
 pub use lists::{GroupList, Lists};
@@ -38,7 +40,8 @@ pub use record::{
 };
 pub use requester::{Identity, Requester};
 pub use rules::{Grant, Rights, RuleSet, Subject};
-pub use token::{Scope, Token, TokenDigest, password_mark};
+pub use scope::{Scope, ScopedCredential};
+pub use token::{Token, TokenDigest, password_mark};
 
 #[cfg(test)]
 mod tests;

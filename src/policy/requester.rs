@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Name, Token};
+use super::{Name, ScopedCredential};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Identity {
@@ -39,26 +39,26 @@ pub enum Requester {
     /// Gave credentials that are wrong.
     Invalid,
     User(Identity),
-    /// Made by [`Requester::with_token`].
-    Token(Identity, Arc<Token>),
+    /// Made by [`Requester::scoped`].
+    Scoped(Identity, Arc<dyn ScopedCredential>),
 }
 
 impl Requester {
-    pub fn with_token(mut owner: Identity, token: Arc<Token>) -> Self {
-        owner.admin &= token.scope.admin;
-        Self::Token(owner, token)
+    pub fn scoped(mut owner: Identity, token: Arc<dyn ScopedCredential>) -> Self {
+        owner.admin &= token.scope().admin;
+        Self::Scoped(owner, token)
     }
 
     pub fn identity(&self) -> Option<&Identity> {
         match self {
             Self::Anonymous | Self::Invalid => None,
-            Self::User(identity) | Self::Token(identity, _) => Some(identity),
+            Self::User(identity) | Self::Scoped(identity, _) => Some(identity),
         }
     }
 
-    pub fn token(&self) -> Option<&Token> {
+    pub fn token(&self) -> Option<&dyn ScopedCredential> {
         match self {
-            Self::Token(_, token) => Some(token),
+            Self::Scoped(_, token) => Some(&**token),
             _ => None,
         }
     }

@@ -3,28 +3,10 @@
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::{Patterns, Record};
+use super::{Record, Scope, ScopedCredential};
 
 /// The SHA-256 of a token's secret.
 pub type TokenDigest = [u8; 32];
-
-/// What a token may do, of all that its owner may.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Scope {
-    /// If empty, every package.
-    pub packages: Patterns,
-    pub write: bool,
-    /// Keeps the owner's admin status.
-    pub admin: bool,
-}
-
-impl Scope {
-    /// Whether the token can do all that its owner can. A narrower token must not administer,
-    /// or it could make itself a wider one.
-    pub fn is_full(&self) -> bool {
-        self.admin && self.write && self.packages.is_empty()
-    }
-}
 
 /// The serialised form is stored in databases, secrets and dumps: it must stay readable.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -51,6 +33,24 @@ impl Record for Token {
 
     fn belongs_under(&self, digest: &TokenDigest) -> bool {
         self.digest == *digest
+    }
+}
+
+impl ScopedCredential for Token {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn scope(&self) -> &Scope {
+        &self.scope
+    }
+
+    fn expires(&self) -> Option<u64> {
+        self.expires
+    }
+
+    fn stored_digest(&self) -> Option<TokenDigest> {
+        Some(self.digest)
     }
 }
 

@@ -7,9 +7,10 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::{Error, Service};
 use crate::{
-    backend::{BackendError, Snapshot},
+    backend::BackendError,
     credential::Credentials,
     policy::{self, Action, Decision, Identity, Reason, Requester, Target},
+    store::Snapshot,
     telemetry::{Event, METRICS},
 };
 
@@ -17,7 +18,7 @@ use crate::{
 pub(super) const REMOTE_CONCURRENCY: usize = 16;
 
 /// A requester, and the one snapshot by which all their questions are answered.
-pub struct Session<'a> {
+pub struct RequestContext<'a> {
     pub(super) service: &'a Service,
     pub(super) snapshot: Guard<Arc<Snapshot>>,
     pub(super) requester: Requester,
@@ -35,11 +36,11 @@ impl Service {
         if matches!(credentials, Credentials::Trusted(_)) {
             return Err(Error::malformed("Authenticate does not accept a trusted username"));
         }
-        Ok(self.session(credentials).await?.identity().cloned())
+        Ok(self.context(credentials).await?.identity().cloned())
     }
 }
 
-impl Session<'_> {
+impl RequestContext<'_> {
     /// `None` unless the requester is authenticated.
     pub fn identity(&self) -> Option<&Identity> {
         self.requester.identity()
@@ -83,11 +84,11 @@ impl Session<'_> {
             let mut reasons = self.snapshot.policy.all_rules().map(|(pattern, rules)| {
                 self.decide(action, Target::Package(pattern, Some((pattern, rules)))).reason
             });
-            reason = match (&self.service.rule_directory, self.identity()) {
-                (None, _) => reasons.find(|reason| !reason.allows()).unwrap_or(reason),
+            reason = match (self.service.rules.is_in_memory(), self.identity()) {
+                (true, _) => reasons.find(|reason| !reason.allows()).unwrap_or(reason),
                 // A remote server cannot be asked for all its rules.
-                (Some(_), Some(_)) => Reason::NoGrant,
-                (Some(_), None) => Reason::CredentialsRequired,
+                (false, Some(_)) => Reason::NoGrant,
+                (false, None) => Reason::CredentialsRequired,
             };
         }
         self.record(Some("*"), action, reason);
@@ -134,13 +135,13 @@ impl Session<'_> {
         action: Action,
         read: impl FnOnce(Decision<'_>) -> T,
     ) -> Result<T, BackendError> {
-        if let Some(directory) = &self.service.rule_directory
+        if !self.service.rules.is_in_memory()
             && action.takes_package()
             && !matches!(self.requester, Requester::Invalid)
             && !self.identity().is_some_and(|identity| identity.admin)
             && let Ok(name) = self.snapshot.policy.naming().package(package)
         {
-            let rules = directory.rules(&name).await?;
+            let rules = self.service.rules.governing(&self.snapshot, &name).await?;
             let rules = rules.as_ref().map(|(pattern, rules)| (&**pattern, rules));
             return Ok(read(self.decide(action, Target::Package(&name, rules))));
         }
@@ -152,7 +153,7 @@ impl Session<'_> {
         if self.service.audit.records_decision(reason.allows()) {
             self.service.audit.record(&Event::Decision {
                 user: self.identity().map(|identity| &*identity.name),
-                token: self.requester.token().map(|token| token.name.as_str()),
+                token: self.requester.token().map(|token| token.name()),
                 action: action.as_str(),
                 package: package.map(Event::clip),
                 allowed: reason.allows(),

@@ -1,6 +1,6 @@
 //! Signing up, and what users do with their own account.
 
-use super::{Error, Service, Session, now};
+use super::{Error, RequestContext, Service, now};
 use crate::policy::{Edit, Name, Refusal};
 
 pub struct Registration {
@@ -54,14 +54,14 @@ impl Service {
 }
 
 /// A user who may manage their own password and tokens.
-pub struct Owner<'a> {
-    pub(super) session: Session<'a>,
+pub struct SelfService<'a> {
+    pub(super) context: RequestContext<'a>,
     pub(super) name: Name,
 }
 
-impl<'a> Session<'a> {
+impl<'a> RequestContext<'a> {
     /// A token that may not administer is refused, or it could trade itself for wider rights.
-    pub fn into_owner(self) -> Result<Owner<'a>, Error> {
+    pub fn into_self_service(self) -> Result<SelfService<'a>, Error> {
         let name = self.require_identity()?.name.clone();
         if self.requester.token().is_some() && self.require_admin().is_err() {
             return Err(Error::Forbidden(
@@ -69,15 +69,15 @@ impl<'a> Session<'a> {
                     .into(),
             ));
         }
-        Ok(Owner { session: self, name })
+        Ok(SelfService { context: self, name })
     }
 }
 
-impl Owner<'_> {
+impl SelfService<'_> {
     pub async fn change_password(&self, password: &str) -> Result<(), Error> {
-        let service = self.session.service;
+        let service = self.context.service;
         let password = service.hash_for(&self.name, password).await?;
         let edit = Edit::SetPassword { name: self.name.clone(), password };
-        service.edit(Some(&self.session), edit).await.map(drop)
+        service.edit(Some(&self.context), edit).await.map(drop)
     }
 }

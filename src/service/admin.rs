@@ -3,23 +3,23 @@
 use serde_json::json;
 
 use super::{
-    Error, Page, PageRequest, Session,
+    Error, Page, PageRequest, RequestContext,
     authenticate::check_username,
     edits, effects, now,
     transfer::{self, ImportReport},
 };
 use crate::{
-    backend::Load,
     policy::{
         self, Action, Edit, Grant, Name, Policy, Refusal, Rights, Subject, Target,
         check_account_name, check_new_name,
     },
+    store::Load,
 };
 
 /// The only handle with admin methods, so that a forgotten check does not compile.
-pub struct Admin<'a>(Session<'a>);
+pub struct Admin<'a>(RequestContext<'a>);
 
-impl<'a> Session<'a> {
+impl<'a> RequestContext<'a> {
     pub fn into_admin(self) -> Result<Admin<'a>, Error> {
         self.require_admin()?;
         Ok(Admin(self))
@@ -29,11 +29,11 @@ impl<'a> Session<'a> {
     /// so that rights can be removed from someone who has left, or while the directory is down.
     pub(super) async fn spelling(&self, name: Name) -> Result<Name, Error> {
         let (service, policy) = (self.service, &self.snapshot.policy);
-        if service.directory_of(&name).is_none() || policy.mentions_user(&name) {
+        if !service.users.is_in_directory(&name) || policy.mentions_user(&name) {
             return Ok(name);
         }
         check_username(&name)?;
-        Ok(service.find(policy, &name).await?.map_or(name, |account| account.identity.name))
+        Ok(service.users.find(policy, &name).await?.map_or(name, |account| account.identity.name))
     }
 
     pub(super) fn require_admin(&self) -> Result<(), Error> {
@@ -87,9 +87,9 @@ impl Admin<'_> {
     pub async fn user(&self, name: &str) -> Result<UserView, Error> {
         check_username(name)?;
         let (service, policy) = (self.0.service, &self.0.snapshot.policy);
-        let view = match service.directory_of(name) {
-            None => UserView::stored(policy, name),
-            Some(_) => service.find(policy, name).await?.map(|account| UserView {
+        let view = match service.users.is_in_directory(name) {
+            false => UserView::stored(policy, name),
+            true => service.users.find(policy, name).await?.map(|account| UserView {
                 name: account.identity.name,
                 admin: account.identity.admin,
                 pending: false,
@@ -127,18 +127,19 @@ impl Admin<'_> {
             Some(Subject::User(name)) => Some(Subject::User(self.0.spelling(name).await?)),
             other => other,
         };
-        let (policy, looked_up, governing);
-        let rules: Vec<_> = match (&self.0.service.rule_directory, &package) {
-            (Some(directory), Some(package)) => {
-                looked_up = directory.rules(package).await?;
-                governing = looked_up.as_ref().map(|(pattern, rules)| (&**pattern, rules));
-                looked_up.iter().map(|(pattern, rules)| (pattern, rules)).collect()
-            }
-            _ => {
-                policy = self.0.whole_policy().await?;
-                governing = package.as_deref().and_then(|package| policy.governing(package));
-                policy.all_rules().collect()
-            }
+        let (source, snapshot) = (&self.0.service.rules, &self.0.snapshot);
+        let looked_up = match &package {
+            Some(package) => source.governing(snapshot, package).await?,
+            None => None,
+        };
+        let governing = looked_up.as_ref().map(|(pattern, rules)| (&**pattern, rules));
+        let policy;
+        let rules: Vec<_> = if package.is_some() {
+            snapshot.require_source()?;
+            looked_up.iter().map(|(pattern, rules)| (pattern, rules)).collect()
+        } else {
+            policy = self.0.whole_policy().await?;
+            policy.all_rules().collect()
         };
         let mut notes = Vec::new();
         if page.token.is_empty() {
@@ -188,7 +189,7 @@ impl Admin<'_> {
             Edit::SetAdmin { name, admin: true } => service.require_stored_user(name)?,
             Edit::AddMember { user, .. }
             | Edit::Grant { grant: Grant { subject: Subject::User(user), .. }, .. }
-                if service.directory_of(user).is_some() =>
+                if service.users.is_in_directory(user) =>
             {
                 *user = self.user(user).await?.name;
             }
@@ -206,7 +207,7 @@ impl Admin<'_> {
 
     /// Whether a name is a directory's, rather than the store's.
     pub fn is_in_directory(&self, username: &str) -> bool {
-        self.0.service.directory_of(username).is_some()
+        self.0.service.users.is_in_directory(username)
     }
 
     pub fn signup_token(&self, username: &str) -> Result<String, Error> {
@@ -248,9 +249,7 @@ impl Admin<'_> {
     pub async fn invalidate_cache(&self, username: Option<&str>) -> Result<(), Error> {
         let service = self.0.service;
         username.map(check_username).transpose()?;
-        if let Some(directory) = &service.directory {
-            directory.invalidate(username);
-        }
+        service.users.invalidate(username);
         self.record("invalidate_cache", json!({"user": username}));
         service.policy.refresh(Load::Whole).await?;
         Ok(())

@@ -1,202 +1,26 @@
-//! From credentials to a requester.
+//! From credentials to the context in which a request is answered.
 
-use std::sync::Arc;
-
-use super::{Error, Service, Session, TokenStatus, now};
+use super::{Error, RequestContext, Service};
 use crate::{
-    backend::{Account, BackendError},
-    cache::{Attempt, Validity},
-    credential::{self, Credentials, StoredHash, api_token},
+    credential::Credentials,
     limits::{NAME_BYTES, PASSWORD_BYTES},
-    policy::{Identity, Policy, Requester, Token, password_mark},
-    telemetry::{Event, METRICS},
 };
 
 impl Service {
-    /// Wrong credentials give a session too, in which everything is denied.
-    pub async fn session(&self, credentials: &Credentials) -> Result<Session<'_>, Error> {
+    /// Wrong credentials give a context too, in which everything is denied.
+    pub async fn context(&self, credentials: &Credentials) -> Result<RequestContext<'_>, Error> {
         let snapshot = self.policy.current()?;
-        let policy = &snapshot.policy;
-        let requester = match credentials {
-            Credentials::Anonymous => Some(Requester::Anonymous),
-            Credentials::Malformed => None,
-            Credentials::Login { username, password } => {
-                check_username(username)?;
-                Error::check_limit(
-                    "too many bytes in the password",
-                    password.len(),
-                    PASSWORD_BYTES,
-                )?;
-                match stored_token(policy, password) {
-                    Some(_) => self.by_token_as_password(policy, username, password).await?,
-                    None => self.login(policy, username, password).await?.map(Requester::User),
-                }
-            }
-            Credentials::Trusted(username) => {
-                check_username(username)?;
-                self.find(policy, username).await?.map(|account| Requester::User(account.identity))
-            }
-            Credentials::Token(secret) => self.by_token(policy, secret).await?,
-        };
-        if requester.is_none() {
-            // Boxed, so that the rare case does not enlarge the future of every call.
-            Box::pin(self.record_failed_login(policy, credentials)).await;
+        if let Credentials::Login { username, .. } | Credentials::Trusted(username) = credentials {
+            check_username(username)?;
         }
-        let requester = requester.unwrap_or(Requester::Invalid);
-        Ok(Session { service: self, snapshot, requester })
-    }
-
-    async fn login(
-        &self,
-        policy: &Arc<Policy>,
-        username: &str,
-        password: &str,
-    ) -> Result<Option<Identity>, BackendError> {
-        if let Some(directory) = self.directory_of(username) {
-            // A revoked token must not reach the directory, which could lock its owner out.
-            if api_token::digest(password).is_some() {
-                return Ok(None);
-            }
-            let account = directory.login(username, password).await?;
-            return Ok(self.adopt(policy, account).map(|account| account.identity));
+        if let Credentials::Login { password, .. } = credentials {
+            Error::check_limit("too many bytes in the password", password.len(), PASSWORD_BYTES)?;
         }
-        let (user, identity) = policy.login(username).unzip();
-        let hash = user.map(|user| &user.password);
-        let verified = self.verify_stored(policy, username, password, hash).await?;
-        Ok(identity.filter(|_| verified))
-    }
-
-    /// An unknown user, who has no `hash`, goes through every step that a wrong password does.
-    pub(super) async fn verify_stored(
-        &self,
-        policy: &Arc<Policy>,
-        username: &str,
-        password: &str,
-        hash: Option<&Arc<str>>,
-    ) -> Result<bool, BackendError> {
-        let validity = Validity::WhileStored(hash.map_or("", |hash| hash));
-        let verify = || {
-            let (policy, password, hash) = (policy.clone(), password.to_owned(), hash.cloned());
-            let (choice, hasher) = (self.logins.fingerprint(username), self.hasher);
-            let job = move || {
-                METRICS.password_hashes.inc();
-                if let Some(hash) = hash.filter(|hash| StoredHash::parse(hash).is_ok()) {
-                    return credential::verify(&password, &hash);
-                }
-                match decoy(&policy, choice) {
-                    Some(decoy) => std::hint::black_box(credential::verify(&password, decoy)),
-                    None => std::hint::black_box(hasher.hash(&password)).is_ok(),
-                };
-                false
-            };
-            let verified = self.hash_pool.run(job);
-            async { Ok(verified.await?) }
-        };
-        self.logins.check_to_completion(Attempt { username, password, validity }, verify).await
-    }
-
-    /// An approved user, from whichever source owns the name.
-    pub(super) async fn find(
-        &self,
-        policy: &Policy,
-        username: &str,
-    ) -> Result<Option<Account>, BackendError> {
-        if let Some(directory) = self.directory_of(username) {
-            return Ok(self.adopt(policy, directory.find(username).await?));
-        }
-        let found = policy.login(username);
-        Ok(found.map(|(user, identity)| Account {
-            identity,
-            mark: password_mark(&user.password).into(),
-        }))
-    }
-
-    /// Adds the store's groups to a directory's user.
-    fn adopt(&self, policy: &Policy, account: Option<Account>) -> Option<Account> {
-        // A directory may answer another spelling with a name that is a local account's.
-        let account =
-            account.filter(|account| self.directory_of(&account.identity.name).is_some())?;
-        let groups = policy.groups_of(&account.identity.name);
-        Some(Account { identity: account.identity.joining(groups), ..account })
-    }
-
-    async fn by_token(&self, policy: &Policy, secret: &str) -> Result<Option<Requester>, Error> {
-        let live = |token: &&Arc<Token>| token.expires.is_none() || !token.has_expired(now());
-        let Some(token) = stored_token(policy, secret).filter(live) else { return Ok(None) };
-        let owner = self.find(policy, &token.owner).await?;
-        let owner = owner.filter(|owner| *owner.mark == token.owner_mark);
-        Ok(owner.map(|owner| Requester::with_token(owner.identity, token.clone())))
-    }
-
-    /// The token keeps its scope, and works only under its owner's name.
-    async fn by_token_as_password(
-        &self,
-        policy: &Policy,
-        username: &str,
-        secret: &str,
-    ) -> Result<Option<Requester>, Error> {
-        let Some(token) = stored_token(policy, secret) else { return Ok(None) };
-        // A directory accepts other spellings of a name.
-        let user = self.find(policy, username).await?;
-        match user.is_some_and(|user| *user.identity.name == *token.owner) {
-            true => self.by_token(policy, secret).await,
-            false => Ok(None),
-        }
-    }
-
-    async fn record_failed_login(&self, policy: &Policy, credentials: &Credentials) {
-        METRICS.failed_logins.inc();
-        let (method, user, token) = match credentials {
-            Credentials::Login { username, password } => match stored_token(policy, password) {
-                Some(token) => ("token", Some(username), Some(token.name.as_str())),
-                None => ("password", Some(username), None),
-            },
-            Credentials::Trusted(username) => ("trusted", Some(username), None),
-            Credentials::Token(secret) => {
-                let token = stored_token(policy, secret);
-                ("token", token.map(|token| &token.owner), token.map(|token| token.name.as_str()))
-            }
-            Credentials::Malformed | Credentials::Anonymous => ("header", None, None),
-        };
-        // A username may be a token that was pasted with a mistake.
-        let user = user.map(String::as_str).filter(|user| !user.contains(api_token::PREFIX));
-        let cause = match credentials {
-            Credentials::Token(secret) => self.why_token_failed(policy, secret).await,
-            Credentials::Login { password, .. } if api_token::digest(password).is_some() => {
-                self.why_token_failed(policy, password).await
-            }
-            _ => None,
-        };
-        self.audit.record(&Event::FailedLogin { user, token, method, cause });
-    }
-
-    /// For the audit log only: the requester is never told.
-    async fn why_token_failed(&self, policy: &Policy, secret: &str) -> Option<&'static str> {
-        let Some(token) = stored_token(policy, secret) else { return Some("unknown_token") };
-        if token.has_expired(now()) {
-            return Some("expired");
-        }
-        let owner = self.find(policy, &token.owner).await.ok()?;
-        Some(match TokenStatus::by_owner(token, owner.as_ref()) {
-            TokenStatus::Active => "wrong_username",
-            TokenStatus::Expired => "expired",
-            TokenStatus::OwnerGone => "owner_gone",
-            TokenStatus::OwnerChanged => "owner_changed",
-        })
+        let requester = self.users.requester(&snapshot.policy, credentials).await?;
+        Ok(RequestContext { service: self, snapshot, requester })
     }
 }
 
 pub(super) fn check_username(username: &str) -> Result<(), Error> {
     Error::check_limit("too many bytes in the username", username.len(), NAME_BYTES)
-}
-
-fn stored_token<'a>(policy: &'a Policy, secret: &str) -> Option<&'a Arc<Token>> {
-    policy.token(&api_token::digest(secret)?)
-}
-
-/// A real user's hash, so that an unknown name costs what a known one does in this policy.
-fn decoy(policy: &Policy, choice: u64) -> Option<&str> {
-    let start = choice.checked_rem(policy.users().len() as u64)? as usize;
-    let users = policy.users().skip(start).chain(policy.users());
-    users.map(|(_, user)| &*user.password).find(|hash| StoredHash::parse(hash).is_ok())
 }

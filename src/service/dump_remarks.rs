@@ -27,12 +27,12 @@ impl Service {
     fn undefined_names(&self, dump: &Policy, store: &Policy) -> Vec<String> {
         let is_defined = |subject: &Subject| match subject {
             Subject::User(name) => {
-                dump.user(name).or(store.user(name)).is_some() || self.directory_of(name).is_some()
+                dump.user(name).or(store.user(name)).is_some() || self.users.is_in_directory(name)
             }
             Subject::Group(name) => {
                 is_automatic_group(name)
                     || [dump, store].iter().any(|policy| policy.groups().contains(name))
-                    || self.directory.is_some()
+                    || self.users.has_directory()
             }
         };
         // Only the first place in sorted order is reported for each name.
@@ -62,7 +62,7 @@ impl Service {
         for token in dump.tokens() {
             let (name, owner) = (Event::clip(&token.name), Event::clip(&token.owner));
             let user = dump.user(&token.owner).or(store.user(&token.owner));
-            if self.directory_of(&token.owner).is_none()
+            if !self.users.is_in_directory(&token.owner)
                 && user.is_none_or(|user| password_mark(&user.password) != token.owner_mark)
             {
                 remarks.push(format!(

@@ -4,51 +4,59 @@ use std::{collections::BTreeSet, sync::Arc};
 
 use serde_json::{Value, json};
 
-use super::{Error, Service, Session, now, removed::Removed};
+use super::{Error, RequestContext, Service, now, removed::Removed};
 use crate::{
-    backend::Applied,
     policy::{
-        Accounts, Edit, Grant, InvitationClock, Name, Refusal, Requester, Subject, Terms, User,
+        Accounts, Edit, EditPreconditions, Grant, InvitationClock, Name, Refusal, Requester,
+        Subject, User,
     },
+    store::Applied,
     telemetry::{AuditLog, Event, METRICS},
 };
 
 impl Service {
-    /// The terms of an edit by `author`, who is `None` when no credentials are needed.
-    pub(super) fn terms(&self, author: Option<&Session<'_>>, edit: &Edit) -> Terms {
+    /// The preconditions of an edit by `author`, who is `None` when no credentials are needed.
+    pub(super) fn preconditions(
+        &self,
+        author: Option<&RequestContext<'_>>,
+        edit: &Edit,
+    ) -> EditPreconditions {
         let in_directory = match edit {
             // A local account must exist first, because creating it removes whatever had its name.
             Edit::AddMember { user, .. }
             | Edit::Grant { grant: Grant { subject: Subject::User(user), .. }, .. } => {
-                self.directory_of(user).is_some()
+                self.users.is_in_directory(user)
             }
-            _ => self.directory.is_some(),
+            _ => self.users.has_directory(),
         };
-        let mut terms =
-            Terms::from(if in_directory { Accounts::AlsoInDirectory } else { Accounts::Stored });
+        let mut preconditions = EditPreconditions::from(if in_directory {
+            Accounts::AlsoInDirectory
+        } else {
+            Accounts::Stored
+        });
         let (key, now) = (self.signup_key.as_ref(), now());
-        terms.context.invitations =
+        preconditions.context.invitations =
             key.map(|key| InvitationClock { now, expired_before: key.expired_before(now) });
-        let Some(author) = author else { return terms };
+        let Some(author) = author else { return preconditions };
         let token_owner = match edit {
             Edit::CreateToken(token) => Some(token.owner.as_str()),
             _ => None,
         };
         let names =
             author.identity().map(|identity| &*identity.name).into_iter().chain(token_owner);
-        let stored = names.filter(|name| self.directory_of(name).is_none());
+        let stored = names.filter(|name| !self.users.is_in_directory(name));
         let seen = |name: &str| Some((name.into(), author.snapshot.policy.user(name)?.clone()));
-        terms.unchanged_users = stored.filter_map(seen).collect();
-        terms.live_token = author.requester.token().map(|token| token.digest);
-        terms
+        preconditions.unchanged_users = stored.filter_map(seen).collect();
+        preconditions.live_token = author.requester.token().and_then(|token| token.stored_digest());
+        preconditions
     }
 
     pub(super) async fn edit(
         &self,
-        author: Option<&Session<'_>>,
+        author: Option<&RequestContext<'_>>,
         edit: Edit,
     ) -> Result<Applied, Error> {
-        let (audit, terms) = (self.audit.clone(), self.terms(author, &edit));
+        let (audit, preconditions) = (self.audit.clone(), self.preconditions(author, &edit));
         let actor = author.map_or(Requester::Anonymous, |author| author.requester.clone());
         let committed = move |edit: &Edit, applied: &Applied| {
             let changed = applied.changed() || matches!(edit, Edit::CancelInvitations { .. });
@@ -63,38 +71,32 @@ impl Service {
             }
             record(&audit, &actor, operation, details, changed);
         };
-        Ok(self.policy.edit(edit, terms, committed).await?)
+        Ok(self.policy.edit(edit, preconditions, committed).await?)
     }
 
     /// Fails unless the store, and not a directory, holds this user's password and admin status.
     pub(super) fn require_stored_user(&self, username: &str) -> Result<(), Error> {
         self.policy.require_editable()?;
-        match self.directory_of(username) {
-            None => Ok(()),
-            Some(_) => Err(Error::ReadOnly(format!(
+        if self.users.is_in_directory(username) {
+            return Err(Error::ReadOnly(format!(
                 "the user {:?} belongs to the directory: make the change there, or add the name \
                  to auth.ldap.local_users",
                 Event::clip(username)
-            ))),
+            )));
         }
+        Ok(())
     }
 
     pub(super) async fn hash_for(&self, username: &str, password: &str) -> Result<Arc<str>, Error> {
         self.require_stored_user(username)?;
-        let (hasher, password) = (self.hasher, password.to_owned());
-        METRICS.password_hashes.inc();
-        let hash = self.hash_pool.run(move || hasher.hash(&password)).await;
-        if hash.is_err() {
-            self.logins.hold_refusal().await;
-        }
-        Ok(hash??.into())
+        Ok(self.users.passwords.hash(password).await??.into())
     }
 
     /// Creates a user, and says whether it did. A retry, which finds the user there with the same
     /// password and standing, succeeds.
     pub(super) async fn create_user(
         &self,
-        author: Option<&Session<'_>>,
+        author: Option<&RequestContext<'_>>,
         edit: Edit,
         password: &str,
         same_standing: impl Fn(&User) -> bool,
@@ -105,7 +107,7 @@ impl Service {
         };
         let policy = self.policy.current()?.policy.clone();
         let hash = policy.user(&name).filter(|user| same_standing(user)).map(|user| &user.password);
-        if hash.is_some() && self.verify_stored(&policy, &name, password, hash).await? {
+        if hash.is_some() && self.users.passwords.verify(&policy, &name, password, hash).await? {
             return Ok(false);
         }
         Err(Refusal::UserExists(name).into())
@@ -120,7 +122,7 @@ pub(super) fn record(
     changed: bool,
 ) {
     let user = actor.identity().map(|identity| &*identity.name);
-    let token = actor.token().map(|token| token.name.as_str());
+    let token = actor.token().map(|token| token.name());
     audit.record(&Event::Edit { user, token, operation, details, changed });
 }
 

@@ -3,20 +3,20 @@
 
 use std::fmt::Display;
 
-use super::{Session, now, removed::Removed};
+use super::{RequestContext, now, removed::Removed};
 use crate::{
-    backend::Applied,
     policy::{
         AUTHENTICATED, EVERYONE, Edit, Grant, GroupList, Identity, Name, Policy, Rights, RuleSet,
         Subject, is_automatic_group,
     },
+    store::Applied,
     telemetry::Event,
 };
 
 /// One message names this many things, and counts the rest.
 const MOST_NAMED: usize = 10;
 
-impl Session<'_> {
+impl RequestContext<'_> {
     /// Warnings about an edit that has been made.
     pub(super) async fn effects(&self, edit: &Edit, applied: &Applied) -> Vec<String> {
         let (before, after) = (&*applied.before, &*applied.after);
@@ -192,13 +192,15 @@ impl Session<'_> {
 
     /// The edit is already made, so a directory that does not answer costs only a warning.
     async fn look_up(&self, policy: &Policy, name: &str) -> Option<Identity> {
-        Some(self.service.find(policy, Event::clip(name)).await.ok()??.identity)
+        Some(self.service.users.find(policy, Event::clip(name)).await.ok()??.identity)
     }
 
     async fn remaining_directory_account(&self, applied: &Applied, name: &str) -> Option<String> {
-        let directory = self.service.directory_of(name)?;
+        if !self.service.users.is_in_directory(name) {
+            return None;
+        }
         let Removed { grants, memberships, tokens, .. } = Removed::by(applied);
-        let account = match directory.find(Event::clip(name)).await {
+        let account = match self.service.users.find(&applied.after, Event::clip(name)).await {
             Ok(Some(_)) => "can still log in: disable the account in the directory",
             Ok(None) => "is not an active user in the directory",
             Err(_) => "may still be able to log in: the directory could not be asked",
@@ -213,8 +215,10 @@ impl Session<'_> {
 
     /// With a directory, a grant may name any group, and a mistyped one admits nobody.
     async fn unknown_directory_group(&self, policy: &Policy, group: &Name) -> Option<String> {
-        self.service.directory.as_ref()?;
-        if is_automatic_group(group) || policy.groups().contains(group) {
+        if !self.service.users.has_directory()
+            || is_automatic_group(group)
+            || policy.groups().contains(group)
+        {
             return None;
         }
         if self.identity().is_some_and(|identity| identity.is_in(group)) {

@@ -1,9 +1,10 @@
 //! The errors of the service. A denial is a result, not an error.
 
 use crate::{
-    backend::{BackendError, EditError},
+    backend::BackendError,
     credential::{BadSignupToken, OverloadedError, UnusablePasswordError},
     policy::Refusal,
+    store::EditError,
 };
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 
-use super::{Error, Page, PageRequest, Session, access::REMOTE_CONCURRENCY};
+use super::{Error, Page, PageRequest, RequestContext, access::REMOTE_CONCURRENCY};
 use crate::policy::{Action, Policy, Requester, Target, is_namespace};
 
 /// A long listing yields to other requests after each batch of this many names.
@@ -17,7 +17,7 @@ pub struct Listing {
     pub allowed_by_default: bool,
 }
 
-impl Session<'_> {
+impl RequestContext<'_> {
     /// The permitted candidates, in the order and spelling given.
     pub async fn filter(&self, candidates: Vec<String>, action: Action) -> Result<Listing, Error> {
         let mut listing = self.empty_listing(action)?;
@@ -37,7 +37,7 @@ impl Session<'_> {
             .filter(|pattern| policy.naming().pattern(pattern).is_ok())
             .partition(|pattern| is_namespace(pattern));
         listing.packages = page.select(packages, |name| [name, "", ""])?.map(str::to_owned);
-        if self.service.rule_directory.is_some() {
+        if !self.service.rules.is_in_memory() {
             // A survey is older and less complete than a look-up, so each name is checked again.
             let names = std::mem::take(&mut listing.packages.items);
             listing.packages.items = self.keep_permitted(names, action).await?;
@@ -51,13 +51,7 @@ impl Session<'_> {
 
     /// The stored policy, or all that a remote server can enumerate.
     pub(super) async fn whole_policy(&self) -> Result<Arc<Policy>, Error> {
-        match &self.service.rule_directory {
-            Some(directory) => Ok(directory.survey().await?),
-            None => {
-                self.snapshot.require_source()?;
-                Ok(self.snapshot.policy.clone())
-            }
-        }
+        Ok(self.service.rules.whole_policy(&self.snapshot).await?)
     }
 
     fn empty_listing(&self, action: Action) -> Result<Listing, Error> {
@@ -79,7 +73,7 @@ impl Session<'_> {
         mut names: Vec<String>,
         action: Action,
     ) -> Result<Vec<String>, Error> {
-        if self.service.rule_directory.is_some() {
+        if !self.service.rules.is_in_memory() {
             let answers = stream::iter(names).map(|name| async move {
                 let allowed = self.evaluate(&name, action, |decision| decision.allowed()).await?;
                 Ok::<_, Error>(allowed.then_some(name))

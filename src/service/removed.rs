@@ -3,8 +3,8 @@
 use serde_json::{Value, json};
 
 use crate::{
-    backend::Applied,
     policy::{Change, Grant, Name, Rights, RuleSet, Token},
+    store::Applied,
 };
 
 #[derive(Default)]

@@ -2,16 +2,14 @@
 
 use std::sync::Arc;
 
-use super::{Error, Session};
+use super::{Error, RequestContext};
 use crate::policy::{Action, Reason, Target};
 
-impl Session<'_> {
+impl RequestContext<'_> {
     /// The pattern of the rules that govern a normalised package, if any do.
     pub async fn governing_pattern(&self, package: &str) -> Result<Option<Arc<str>>, Error> {
-        Ok(match &self.service.rule_directory {
-            Some(directory) => directory.rules(package).await?.map(|(pattern, _)| pattern),
-            None => self.snapshot.policy.governing(package).map(|(pattern, _)| pattern.into()),
-        })
+        let governing = self.service.rules.governing(&self.snapshot, package).await?;
+        Ok(governing.map(|(pattern, _)| pattern))
     }
 
     /// Why the defaults and every stored rule deny the action, or `None` if one allows it.

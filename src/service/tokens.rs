@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{
-    Error, Owner, Page, PageRequest, Service, TokenStatus, authenticate::check_username, now,
-};
+use super::{Error, Page, PageRequest, SelfService, Service, authenticate::check_username, now};
 use crate::{
     credential::api_token,
+    identity::TokenStatus,
     limits::PACKAGES_PER_TOKEN,
     policy::{Edit, Name, Patterns, Policy, Refusal, Scope, Token, check_new_name},
     telemetry::Event,
@@ -54,7 +53,7 @@ impl Service {
                 "the expiry must be in the future, before the year 10000",
             ));
         }
-        let account = self.find(policy, owner).await?;
+        let account = self.users.find(policy, owner).await?;
         let account = account.ok_or_else(|| Refusal::NoSuchUser(owner.into()))?;
         let mut warnings = Vec::new();
         match (account.identity.admin, admin) {
@@ -85,21 +84,21 @@ impl Service {
     }
 }
 
-impl Owner<'_> {
+impl SelfService<'_> {
     /// The acting user, or someone else if an admin is asking.
     fn whose(&self, owner: &str) -> Result<Name, Error> {
         if owner.is_empty() || *owner == *self.name {
             return Ok(self.name.clone());
         }
-        self.session.require_admin()?;
+        self.context.require_admin()?;
         Ok(owner.into())
     }
 
     fn require_token_store(&self) -> Result<(), Error> {
-        self.session.service.policy.require_editable().map_err(|why| {
-            match self.session.service.rule_directory {
-                Some(_) => Error::ReadOnly("the remote backend has nowhere to keep tokens".into()),
-                None => {
+        self.context.service.policy.require_editable().map_err(|why| {
+            match self.context.service.rules.is_in_memory() {
+                false => Error::ReadOnly("the remote backend has nowhere to keep tokens".into()),
+                true => {
                     Error::ReadOnly(format!("{why}; `pkgauth token line` prints a token's line"))
                 }
             }
@@ -111,18 +110,18 @@ impl Owner<'_> {
         owner: &str,
         mut request: TokenRequest,
     ) -> Result<NewToken, Error> {
-        let (service, owner) = (self.session.service, self.whose(owner)?);
+        let (service, owner) = (self.context.service, self.whose(owner)?);
         self.require_token_store()?;
         // Or a short-lived token could trade itself for a lasting one.
-        let limit = self.session.requester.token().and_then(|maker| maker.expires);
+        let limit = self.context.requester.token().and_then(|maker| maker.expires());
         let limit = limit.filter(|limit| request.expires.is_none_or(|asked| asked > *limit));
         request.expires = limit.or(request.expires);
-        let policy = &self.session.snapshot.policy;
+        let policy = &self.context.snapshot.policy;
         let mut new = service.mint_token(policy, &owner, request, Some(&self.name)).await?;
         if limit.is_some() {
             new.warnings.insert(0, "this token expires with the token that made it".into());
         }
-        service.edit(Some(&self.session), Edit::CreateToken(new.token.clone())).await?;
+        service.edit(Some(&self.context), Edit::CreateToken(new.token.clone())).await?;
         Ok(new)
     }
 
@@ -133,21 +132,21 @@ impl Owner<'_> {
         page: &PageRequest,
     ) -> Result<Page<(Arc<Token>, Option<TokenStatus>)>, Error> {
         let owner = match owner {
-            Some(owner) => Some(self.session.spelling(self.whose(owner)?).await?),
-            None => self.session.require_admin().map(|()| None)?,
+            Some(owner) => Some(self.context.spelling(self.whose(owner)?).await?),
+            None => self.context.require_admin().map(|()| None)?,
         };
-        let policy = &self.session.snapshot.policy;
+        let policy = &self.context.snapshot.policy;
         let tokens = policy
             .tokens()
             .filter(|token| owner.as_deref().is_none_or(|owner| token.owner == owner));
         let page = page.select(tokens, |token| [&token.owner, &token.name, ""])?;
-        Ok(self.session.service.with_statuses(policy, page).await)
+        Ok(self.context.service.with_statuses(policy, page).await)
     }
 
     pub async fn revoke_token(&self, owner: &str, name: String) -> Result<bool, Error> {
-        let owner = self.session.spelling(self.whose(owner)?).await?;
+        let owner = self.context.spelling(self.whose(owner)?).await?;
         self.require_token_store()?;
         let edit = Edit::RevokeToken { owner, name };
-        Ok(!self.session.service.edit(Some(&self.session), edit).await?.changes.is_empty())
+        Ok(!self.context.service.edit(Some(&self.context), edit).await?.changes.is_empty())
     }
 }

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 pub use super::dump_file::{Dump, read_dump, write_dump};
-use super::{Error, Service, Session, edits};
+use super::{Error, RequestContext, Service, edits};
 use crate::{
-    backend::{Applied, Load},
     policy::{Accounts, Edit, Policy, Tally},
+    store::{Applied, Load},
 };
 
 #[derive(Debug, serde::Serialize)]
@@ -22,14 +22,11 @@ pub struct ImportReport {
 impl Service {
     /// All of the policy, read afresh.
     pub async fn read_whole_policy(&self) -> Result<Arc<Policy>, Error> {
-        if let Some(directory) = &self.rule_directory {
-            return Ok(directory.survey().await?);
-        }
         self.policy.refresh(Load::Whole).await?;
         let snapshot = self.policy.current()?;
         // A command that names a store which does not exist has the wrong settings.
         snapshot.require_source().map_err(Error::malformed)?;
-        Ok(snapshot.policy.clone())
+        Ok(self.rules.whole_policy(&snapshot).await?)
     }
 
     /// Makes the first admin, and says whether it did.
@@ -41,7 +38,7 @@ impl Service {
 
     pub async fn import(
         &self,
-        author: Option<&Session<'_>>,
+        author: Option<&RequestContext<'_>>,
         dump: Dump,
         dry_run: bool,
     ) -> Result<ImportReport, Error> {
@@ -52,7 +49,7 @@ impl Service {
             true => {
                 self.policy.refresh(Load::Whole).await?;
                 let policy = self.policy.current()?.policy.clone();
-                Applied::plan(policy, &edit, &self.terms(author, &edit))?
+                Applied::plan(policy, &edit, &self.preconditions(author, &edit))?
             }
             false => self.edit(author, edit).await?,
         };

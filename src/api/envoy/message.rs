@@ -15,7 +15,7 @@ use tonic::{
 use tonic_prost::{ProstCodec, ProstEncoder};
 
 use crate::{
-    grpc::codec::{buffers, count},
+    api::grpc::codec::{buffers, count},
     service::Error,
 };
 

@@ -19,7 +19,7 @@ use tokio::{
 };
 use tonic::{Code, Status};
 
-use crate::{backend::BackendError, grpc::to_status, service::Error};
+use crate::{api::grpc::to_status, backend::BackendError, service::Error};
 
 /// A message up to this size is always admitted. Its headers may be larger.
 pub const SMALL_MESSAGE_BYTES: usize = 16 << 10;

@@ -20,9 +20,10 @@ use tokio::time::Instant;
 use self::{truncation::TruncatedError, update::Update, writers::Writers};
 use super::{StartError, load::log_findings};
 use crate::{
-    backend::{BackendError, BackendHealth, LivePolicy},
+    backend::{BackendError, BackendHealth},
     config::{ConfigError, Entry, Files, Stamp},
     policy::Naming,
+    store::LivePolicy,
     telemetry::METRICS,
 };
 

@@ -71,22 +71,23 @@ impl Template {
         let dn = Dn::parse(&template.fill(MARKER)).ok_or_else(|| {
             entry.problem("must be a DN, such as uid={username},ou=people,dc=example,dc=org")
         })?;
-        let terms = dn.pairs().filter_map(|(at, name, value)| NameTerm::new(name, Some(at), value));
-        template.name_terms = terms.collect();
+        let preconditions =
+            dn.pairs().filter_map(|(at, name, value)| NameTerm::new(name, Some(at), value));
+        template.name_terms = preconditions.collect();
         Ok(template)
     }
 
     pub(super) fn user_filter(entry: &Entry) -> Result<Self, ConfigError> {
         let mut template = Self::filter(&entry.value, false).map_err(|why| entry.problem(why))?;
         let filter = template.fill(MARKER);
-        let terms = filter.split(['(', ')']).filter_map(|term| {
+        let preconditions = filter.split(['(', ')']).filter_map(|term| {
             let (attribute, value) = term.split_once('=')?;
             // `uid:caseExactMatch:=` is about `uid` too.
             let attribute = attribute.split(':').next().filter(|name| is_attribute(name))?;
             let value = ldap_unescape(Some(value).filter(|value| !value.contains('*'))?).ok()?;
             NameTerm::new(attribute, None, &value)
         });
-        template.name_terms = terms.collect();
+        template.name_terms = preconditions.collect();
         Ok(template)
     }
 

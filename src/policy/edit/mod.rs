@@ -5,7 +5,7 @@ mod grants;
 mod groups;
 mod invitations;
 mod merge;
-mod terms;
+mod preconditions;
 mod tokens;
 mod users;
 
@@ -14,7 +14,7 @@ use std::sync::Arc;
 pub use self::{
     dependencies::{Dependency, Lifted},
     merge::Import,
-    terms::{Accounts, EditContext, InvitationClock, Terms},
+    preconditions::{Accounts, EditContext, EditPreconditions, InvitationClock},
 };
 use super::{
     Grant, InvalidName, Name, Policy, Subject, Token, User, check_account_name, is_automatic_group,

@@ -1,7 +1,7 @@
 use proptest::{collection::vec, prelude::*, sample::select};
 
 use super::*;
-use crate::{backend::file::policy_lines, testing::seeded};
+use crate::{store::file::policy_lines, testing::seeded};
 
 const USERS: &[&str] = &["ann", "ben", "ci", "root"];
 const GROUPS: &[&str] = &["devs", "ops", "admin", "everyone", "authenticated"];

@@ -69,7 +69,7 @@ impl World {
     }
 
     fn bearer(&self, owner: &str, scope: Scope) -> Requester {
-        Requester::with_token(self.policy.login(owner).unwrap().1, self.token(owner, "ci", scope))
+        Requester::scoped(self.policy.login(owner).unwrap().1, self.token(owner, "ci", scope))
     }
 }
 

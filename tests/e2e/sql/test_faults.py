@@ -233,3 +233,29 @@ def test_a_sqlite_file_that_is_removed_and_restored_is_followed(sqlite_db, seed,
     assert not reads(d, "ann", "foo")
     shutil.move(tmp_path / backup.name, path)
     eventually(lambda: reads(d, "ann", "foo"))
+
+
+def test_decisions_go_on_through_an_import_that_outlasts_max_stale(
+    postgres_db, seed, daemon, fault_proxy
+):
+    seed(postgres_db, **ANN_READS_FOO)
+    proxy = fault_proxy(postgres_db.server.port)
+    d = daemon(postgres_db.via(proxy.port).settings | {"pkgauth.max_stale": "2s"})
+    proxy.slow(0.04)
+    started = time.monotonic()
+    call = admin(d).Import.future(dump=json.dumps(bulk("p", 4900)).encode(), timeout=100)
+    while not call.done():
+        assert reads(d, "ann", "foo")
+        time.sleep(0.05)
+    assert call.result().grants == 4900
+    assert time.monotonic() - started > 2
+    assert reads(d, "ann", "foo")
+
+
+def test_an_edit_on_a_session_left_read_only_is_retried_on_a_new_one(postgres_db, seed, daemon):
+    seed(postgres_db, ["ann"])
+    setting = f"ALTER DATABASE {postgres_db.name} SET default_transaction_read_only = "
+    postgres_db.server.execute(setting + "on")
+    d = daemon(postgres_db.settings)
+    postgres_db.server.execute(setting + "off")
+    assert grant(d, "foo", user="ann").changed

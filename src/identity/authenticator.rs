@@ -1,0 +1,191 @@
+//! Finds who credentials belong to, in the store or in a directory.
+
+use std::sync::Arc;
+
+use super::{Account, Directory, StoredPasswords, TokenStatus};
+use crate::{
+    backend::BackendError,
+    clock::now,
+    credential::{Credentials, api_token},
+    policy::{Identity, Policy, Requester, Token, password_mark},
+    telemetry::{AuditLog, Event, METRICS},
+};
+
+/// The one place that chooses between the store's users and a directory's.
+pub struct Authenticator {
+    /// Takes the place of the policy's users, for the names that it owns.
+    directory: Option<Arc<dyn Directory>>,
+    pub passwords: StoredPasswords,
+    audit: Arc<AuditLog>,
+}
+
+impl Authenticator {
+    pub fn new(
+        directory: Option<Arc<dyn Directory>>,
+        passwords: StoredPasswords,
+        audit: Arc<AuditLog>,
+    ) -> Self {
+        Self { directory, passwords, audit }
+    }
+
+    pub fn has_directory(&self) -> bool {
+        self.directory.is_some()
+    }
+
+    /// Whether a directory, and not the store, holds this user's password and admin status.
+    pub fn is_in_directory(&self, username: &str) -> bool {
+        self.directory_of(username).is_some()
+    }
+
+    fn directory_of(&self, username: &str) -> Option<&dyn Directory> {
+        self.directory.as_deref().filter(|directory| directory.owns(username))
+    }
+
+    /// Forgets what a directory has said of one user, or of all.
+    pub fn invalidate(&self, username: Option<&str>) {
+        self.directory.iter().for_each(|directory| directory.invalidate(username));
+    }
+
+    /// Wrong credentials are audited, and give [`Requester::Invalid`].
+    pub async fn requester(
+        &self,
+        policy: &Arc<Policy>,
+        credentials: &Credentials,
+    ) -> Result<Requester, BackendError> {
+        let requester = match credentials {
+            Credentials::Anonymous => Some(Requester::Anonymous),
+            Credentials::Malformed => None,
+            Credentials::Login { username, password } => match stored_token(policy, password) {
+                Some(_) => self.by_token_as_password(policy, username, password).await?,
+                None => self.login(policy, username, password).await?.map(Requester::User),
+            },
+            Credentials::Trusted(username) => {
+                self.find(policy, username).await?.map(|account| Requester::User(account.identity))
+            }
+            Credentials::Token(secret) => self.by_token(policy, secret).await?,
+        };
+        if requester.is_none() {
+            // Boxed, so that the rare case does not enlarge the future of every call.
+            Box::pin(self.record_failed_login(policy, credentials)).await;
+        }
+        Ok(requester.unwrap_or(Requester::Invalid))
+    }
+
+    async fn login(
+        &self,
+        policy: &Arc<Policy>,
+        username: &str,
+        password: &str,
+    ) -> Result<Option<Identity>, BackendError> {
+        if let Some(directory) = self.directory_of(username) {
+            // A revoked token must not reach the directory, which could lock its owner out.
+            if api_token::digest(password).is_some() {
+                return Ok(None);
+            }
+            let account = directory.login(username, password).await?;
+            return Ok(self.adopt(policy, account).map(|account| account.identity));
+        }
+        let (user, identity) = policy.login(username).unzip();
+        let hash = user.map(|user| &user.password);
+        let verified = self.passwords.verify(policy, username, password, hash).await?;
+        Ok(identity.filter(|_| verified))
+    }
+
+    /// An approved user, from whichever source owns the name.
+    pub async fn find(
+        &self,
+        policy: &Policy,
+        username: &str,
+    ) -> Result<Option<Account>, BackendError> {
+        if let Some(directory) = self.directory_of(username) {
+            return Ok(self.adopt(policy, directory.find(username).await?));
+        }
+        let found = policy.login(username);
+        Ok(found.map(|(user, identity)| Account {
+            identity,
+            mark: password_mark(&user.password).into(),
+        }))
+    }
+
+    /// Adds the store's groups to a directory's user.
+    fn adopt(&self, policy: &Policy, account: Option<Account>) -> Option<Account> {
+        // A directory may answer another spelling with a name that is a local account's.
+        let account =
+            account.filter(|account| self.directory_of(&account.identity.name).is_some())?;
+        let groups = policy.groups_of(&account.identity.name);
+        Some(Account { identity: account.identity.joining(groups), ..account })
+    }
+
+    async fn by_token(
+        &self,
+        policy: &Policy,
+        secret: &str,
+    ) -> Result<Option<Requester>, BackendError> {
+        let live = |token: &&Arc<Token>| token.expires.is_none() || !token.has_expired(now());
+        let Some(token) = stored_token(policy, secret).filter(live) else { return Ok(None) };
+        let owner = self.find(policy, &token.owner).await?;
+        let owner = owner.filter(|owner| *owner.mark == token.owner_mark);
+        Ok(owner.map(|owner| Requester::scoped(owner.identity, token.clone())))
+    }
+
+    /// The token keeps its scope, and works only under its owner's name.
+    async fn by_token_as_password(
+        &self,
+        policy: &Policy,
+        username: &str,
+        secret: &str,
+    ) -> Result<Option<Requester>, BackendError> {
+        let Some(token) = stored_token(policy, secret) else { return Ok(None) };
+        // A directory accepts other spellings of a name.
+        let user = self.find(policy, username).await?;
+        match user.is_some_and(|user| *user.identity.name == *token.owner) {
+            true => self.by_token(policy, secret).await,
+            false => Ok(None),
+        }
+    }
+
+    async fn record_failed_login(&self, policy: &Policy, credentials: &Credentials) {
+        METRICS.failed_logins.inc();
+        let (method, user, token) = match credentials {
+            Credentials::Login { username, password } => match stored_token(policy, password) {
+                Some(token) => ("token", Some(username), Some(token.name.as_str())),
+                None => ("password", Some(username), None),
+            },
+            Credentials::Trusted(username) => ("trusted", Some(username), None),
+            Credentials::Token(secret) => {
+                let token = stored_token(policy, secret);
+                ("token", token.map(|token| &token.owner), token.map(|token| token.name.as_str()))
+            }
+            Credentials::Malformed | Credentials::Anonymous => ("header", None, None),
+        };
+        // A username may be a token that was pasted with a mistake.
+        let user = user.map(String::as_str).filter(|user| !user.contains(api_token::PREFIX));
+        let cause = match credentials {
+            Credentials::Token(secret) => self.why_token_failed(policy, secret).await,
+            Credentials::Login { password, .. } if api_token::digest(password).is_some() => {
+                self.why_token_failed(policy, password).await
+            }
+            _ => None,
+        };
+        self.audit.record(&Event::FailedLogin { user, token, method, cause });
+    }
+
+    /// For the audit log only: the requester is never told.
+    async fn why_token_failed(&self, policy: &Policy, secret: &str) -> Option<&'static str> {
+        let Some(token) = stored_token(policy, secret) else { return Some("unknown_token") };
+        if token.has_expired(now()) {
+            return Some("expired");
+        }
+        let owner = self.find(policy, &token.owner).await.ok()?;
+        Some(match TokenStatus::by_owner(token, owner.as_ref()) {
+            TokenStatus::Active => "wrong_username",
+            TokenStatus::Expired => "expired",
+            TokenStatus::OwnerGone => "owner_gone",
+            TokenStatus::OwnerChanged => "owner_changed",
+        })
+    }
+}
+
+fn stored_token<'a>(policy: &'a Policy, secret: &str) -> Option<&'a Arc<Token>> {
+    policy.token(&api_token::digest(secret)?)
+}

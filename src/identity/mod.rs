@@ -1,0 +1,48 @@
+//! From credentials to a requester: passwords with their cache and rate limit, and tokens.
+
+mod authenticator;
+mod logins;
+mod passwords;
+mod rate_limit;
+mod token_status;
+mod validity;
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+
+pub use self::{
+    authenticator::Authenticator,
+    logins::{Attempt, Logins},
+    passwords::StoredPasswords,
+    token_status::TokenStatus,
+    validity::Validity,
+};
+use crate::{backend::BackendError, policy::Identity};
+
+/// A user as the store or a directory knows them.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Account {
+    pub identity: Identity,
+    /// Tells this user from a later one of the same name, so that tokens are not inherited.
+    pub mark: Arc<str>,
+}
+
+/// Knows users and their passwords. Implementations answer from a cache where they can.
+#[async_trait]
+pub trait Directory: Send + Sync {
+    /// Whether a name is this directory's, rather than a local account's in the store.
+    fn owns(&self, username: &str) -> bool;
+
+    /// `None` for an unknown user or a wrong password.
+    async fn login(&self, username: &str, password: &str) -> Result<Option<Account>, BackendError>;
+
+    /// `None` for an unknown or disabled user.
+    async fn find(&self, username: &str) -> Result<Option<Account>, BackendError>;
+
+    /// Forgets one user, or everything.
+    fn invalidate(&self, username: Option<&str>);
+}
+
+#[cfg(test)]
+mod tests;

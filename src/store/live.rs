@@ -1,0 +1,287 @@
+//! The policy in force: in memory, swapped atomically, and kept fresh from its store.
+
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
+    time::Duration,
+};
+
+use arc_swap::{ArcSwap, ArcSwapOption, Guard};
+use tokio::{
+    sync::{Mutex, OwnedMutexGuard, watch},
+    time::{Instant, sleep, timeout},
+};
+
+use super::{Applied, EditError, Load, Progress, Store};
+use crate::{
+    backend::{BackendError, BackendHealth},
+    policy::{Edit, EditPreconditions, Lists, Policy},
+};
+
+/// How long an edit waits for those before it.
+const EDIT_QUEUE_WAIT: Duration = Duration::from_secs(15);
+const FIRST_RETRY: Duration = Duration::from_secs(1);
+const NEVER: u64 = u64::MAX;
+
+/// All that one request sees. The lists are here because a file changes them with its rules.
+#[derive(Debug)]
+pub struct Snapshot {
+    pub policy: Arc<Policy>,
+    pub lists: Arc<Lists>,
+    /// From [`Store::missing_source`].
+    missing_source: Option<String>,
+}
+
+impl Snapshot {
+    /// Fails while the store's source does not exist. Anything that relies on the absence of a
+    /// rule calls this first: an allow by the defaults, a listing or an export.
+    pub fn require_source(&self) -> Result<(), BackendError> {
+        match &self.missing_source {
+            None => Ok(()),
+            Some(why) => Err(BackendError::Unavailable(why.clone())),
+        }
+    }
+}
+
+enum Backing {
+    /// Changed only through [`LivePolicy::replace`]. The text says where edits belong.
+    Fixed(&'static str),
+    /// The lock orders loads and edits, so that a slow load cannot undo an edit.
+    Store { store: Arc<Mutex<Box<dyn Store>>>, health: Arc<BackendHealth>, max_stale: Duration },
+}
+
+pub struct LivePolicy {
+    snapshot: ArcSwap<Snapshot>,
+    backing: Backing,
+    started: Instant,
+    /// Milliseconds after `started` at which the snapshot was last known to be current.
+    confirmed: AtomicU64,
+    loaded: watch::Sender<bool>,
+    progress: Progress,
+    /// From [`Store::unreadable_format`].
+    unreadable_format: ArcSwapOption<String>,
+}
+
+impl LivePolicy {
+    pub fn fixed(policy: Policy, lists: Lists, where_to_edit: &'static str) -> Self {
+        let live = Self::new(policy, lists, Backing::Fixed(where_to_edit));
+        live.confirm(live.started);
+        live
+    }
+
+    /// Unavailable until the first [`Self::refresh`] succeeds.
+    pub fn stored(
+        store: Box<dyn Store>,
+        health: Arc<BackendHealth>,
+        lists: Lists,
+        max_stale: Duration,
+    ) -> Self {
+        let progress = store.progress();
+        let backing = Backing::Store { store: Arc::new(Mutex::new(store)), health, max_stale };
+        Self { progress, ..Self::new(Policy::default(), lists, backing) }
+    }
+
+    fn new(policy: Policy, lists: Lists, backing: Backing) -> Self {
+        Self {
+            snapshot: ArcSwap::from_pointee(Snapshot {
+                policy: policy.into(),
+                lists: lists.into(),
+                missing_source: None,
+            }),
+            backing,
+            started: Instant::now(),
+            confirmed: AtomicU64::new(NEVER),
+            loaded: watch::Sender::new(false),
+            progress: Progress::default(),
+            unreadable_format: ArcSwapOption::empty(),
+        }
+    }
+
+    /// Takes no lock and does no I/O.
+    pub fn current(&self) -> Result<Guard<Arc<Snapshot>>, BackendError> {
+        if let Backing::Store { health, max_stale, .. } = &self.backing {
+            let backend = health.name();
+            let Some(age) = self.age() else {
+                let message = match self.unreadable_format.load_full() {
+                    Some(why) => why.to_string(),
+                    None => format!("the policy has not been loaded from {backend} yet"),
+                };
+                return Err(BackendError::Unavailable(message));
+            };
+            if age > *max_stale && age.saturating_sub(self.progress.elapsed()) > *max_stale {
+                return Err(BackendError::Unavailable(format!(
+                    "the policy could not be read from {backend} for longer than \
+                     pkgauth.max_stale ({})",
+                    humantime::format_duration(*max_stale)
+                )));
+            }
+        }
+        Ok(self.snapshot.load())
+    }
+
+    /// The last snapshot, however old. Not for decisions.
+    pub fn last(&self) -> Arc<Snapshot> {
+        self.snapshot.load_full()
+    }
+
+    /// The time since the policy was last known to be current. `None` while there is no policy to serve.
+    pub fn age(&self) -> Option<Duration> {
+        let confirmed = self.confirmed.load(Ordering::Acquire);
+        let since = || self.started.elapsed().saturating_sub(Duration::from_millis(confirmed));
+        (confirmed != NEVER).then(since)
+    }
+
+    pub async fn wait_until_loaded(&self) {
+        let _ = self.loaded.subscribe().wait_for(|loaded| *loaded).await;
+    }
+
+    pub fn require_editable(&self) -> Result<(), EditError> {
+        match &self.backing {
+            Backing::Fixed(where_to_edit) => Err(EditError::ReadOnly((*where_to_edit).into())),
+            Backing::Store { .. } => Ok(()),
+        }
+    }
+
+    /// Takes what a config file says now.
+    pub fn replace(&self, policy: Option<Arc<Policy>>, lists: Option<Arc<Lists>>) {
+        self.snapshot.rcu(|old| Snapshot {
+            policy: policy.as_ref().unwrap_or(&old.policy).clone(),
+            lists: lists.as_ref().unwrap_or(&old.lists).clone(),
+            missing_source: old.missing_source.clone(),
+        });
+    }
+
+    /// Records that the policy in force was current at this moment.
+    pub fn confirm(&self, at: Instant) {
+        let millis = at.duration_since(self.started).as_millis();
+        self.confirmed.store(millis.try_into().unwrap_or(NEVER), Ordering::Release);
+        self.loaded.send_if_modified(|loaded| !std::mem::replace(loaded, true));
+    }
+
+    fn publish(&self, policy: &Arc<Policy>, missing_source: Option<String>, read_at: Instant) {
+        let old = self.snapshot.load();
+        if let Some(why) = missing_source.as_ref().filter(|_| old.missing_source != missing_source)
+        {
+            tracing::warn!("{why}; until then, the default lists allow nothing");
+        }
+        if !Arc::ptr_eq(&old.policy, policy) || old.missing_source != missing_source {
+            self.snapshot.rcu(|old| Snapshot {
+                policy: policy.clone(),
+                lists: old.lists.clone(),
+                missing_source: missing_source.clone(),
+            });
+        }
+        self.confirm(read_at);
+        self.progress.end_call();
+    }
+
+    /// Returns the time as of which a call's result counts as current.
+    fn end_call(&self, store: &dyn Store, began: Instant, succeeded: bool) -> Instant {
+        if let Some(why) = store.unreadable_format() {
+            self.unreadable_format.store(Some(why.into()));
+            self.confirmed.store(NEVER, Ordering::Release);
+        }
+        let busy = self.progress.elapsed();
+        // After a success, `publish` ends it: until then the old policy must not turn stale.
+        if !succeeded {
+            self.progress.end_call();
+        }
+        began + busy
+    }
+
+    /// Reads the store now. Returns the pause that it asks for before the next read.
+    pub async fn refresh(self: &Arc<Self>, load: Load) -> Result<Duration, BackendError> {
+        let Backing::Store { store, health, max_stale } = &self.backing else {
+            return Ok(Duration::MAX);
+        };
+        let (live, health, max_stale) = (self.clone(), health.clone(), *max_stale);
+        let mut store = acquire(store).await?;
+        to_completion(async move {
+            let read_at = Instant::now();
+            let loaded = health.observe(store.load(load).await);
+            let read_at = live.end_call(&**store, read_at, loaded.is_ok());
+            let policy = loaded?;
+            live.publish(&policy, store.missing_source(), read_at);
+            Ok(store.poll_interval().min(max_stale / 3))
+        })
+        .await
+    }
+
+    pub async fn keep_fresh(self: Arc<Self>) {
+        let Backing::Store { store, max_stale, .. } = &self.backing else { return };
+        let mut retry = FIRST_RETRY;
+        loop {
+            let pause = match self.refresh(Load::IfChanged).await {
+                Ok(pause) => {
+                    retry = FIRST_RETRY;
+                    pause
+                }
+                Err(_) => {
+                    let pause = retry.min(store.lock().await.poll_interval()).min(*max_stale / 3);
+                    retry = pause * 2;
+                    pause
+                }
+            };
+            sleep(pause).await;
+        }
+    }
+
+    /// The edit is in force here when this returns. `committed` runs even if the caller has gone.
+    pub async fn edit(
+        self: &Arc<Self>,
+        edit: Edit,
+        preconditions: EditPreconditions,
+        committed: impl FnOnce(&Edit, &Applied) + Send + 'static,
+    ) -> Result<Applied, EditError> {
+        let (store, health) = match &self.backing {
+            Backing::Fixed(where_to_edit) => {
+                return Err(EditError::ReadOnly((*where_to_edit).into()));
+            }
+            Backing::Store { store, health, .. } => (store, health.clone()),
+        };
+        let live = self.clone();
+        let mut store = acquire(store).await?;
+        to_completion(async move {
+            let read_at = Instant::now();
+            let answer = health.observe(match store.edit(&edit, &preconditions).await {
+                Err(EditError::Backend(error)) => Err(error),
+                answer => Ok(answer),
+            });
+            let read_at = live.end_call(&**store, read_at, matches!(answer, Ok(Ok(_))));
+            let answer = answer?;
+            // The refusal may rest on another daemon's edit, which the caller should see too.
+            if let Err(EditError::Refused(_)) = answer {
+                let loaded = store.load(Load::IfChanged).await;
+                let read_at = live.end_call(&**store, read_at, loaded.is_ok());
+                if let Ok(policy) = loaded {
+                    live.publish(&policy, store.missing_source(), read_at);
+                }
+            }
+            let applied = answer?;
+            live.publish(&applied.after, store.missing_source(), read_at);
+            committed(&edit, &applied);
+            Ok(applied)
+        })
+        .await
+    }
+}
+
+async fn acquire<T>(store: &Arc<Mutex<T>>) -> Result<OwnedMutexGuard<T>, BackendError> {
+    timeout(EDIT_QUEUE_WAIT, store.clone().lock_owned()).await.map_err(|_| {
+        BackendError::Unavailable("the store is still busy with earlier edits; try again".into())
+    })
+}
+
+/// A caller that gives up must not leave a transaction half done.
+async fn to_completion<T, E>(
+    work: impl Future<Output = Result<T, E>> + Send + 'static,
+) -> Result<T, E>
+where
+    T: Send + 'static,
+    E: From<BackendError> + Send + 'static,
+{
+    let interrupted = |_| BackendError::Unavailable("the store was interrupted".into());
+    tokio::spawn(work).await.map_err(interrupted)?
+}
