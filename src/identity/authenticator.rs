@@ -7,7 +7,7 @@ use crate::{
     backend::BackendError,
     clock::now,
     credential::{Credentials, api_token},
-    policy::{Identity, Policy, Requester, Token, password_mark},
+    policy::{Identity, Name, Policy, Requester, Token, password_mark},
     telemetry::{AuditLog, Event, METRICS},
 };
 
@@ -39,6 +39,14 @@ impl Authenticator {
 
     fn directory_of(&self, username: &str) -> Option<&dyn Directory> {
         self.directory.as_deref().filter(|directory| directory.owns(username))
+    }
+
+    /// See [`Directory::groups_named`].
+    pub async fn directory_groups_named(&self, name: &str) -> Result<Vec<Name>, BackendError> {
+        match &self.directory {
+            Some(directory) => directory.groups_named(name).await,
+            None => Ok(Vec::new()),
+        }
     }
 
     /// Forgets what a directory has said of one user, or of all.

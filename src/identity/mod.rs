@@ -18,7 +18,10 @@ pub use self::{
     token_status::TokenStatus,
     validity::Validity,
 };
-use crate::{backend::BackendError, policy::Identity};
+use crate::{
+    backend::BackendError,
+    policy::{Identity, Name},
+};
 
 /// A user as the store or a directory knows them.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -39,6 +42,11 @@ pub trait Directory: Send + Sync {
 
     /// `None` for an unknown or disabled user.
     async fn find(&self, username: &str) -> Result<Option<Account>, BackendError>;
+
+    /// The groups whose names match this one but for case. Only for warnings, and not cached.
+    async fn groups_named(&self, _name: &str) -> Result<Vec<Name>, BackendError> {
+        Ok(Vec::new())
+    }
 
     /// Forgets one user, or everything.
     fn invalidate(&self, username: Option<&str>);

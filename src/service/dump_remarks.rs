@@ -4,7 +4,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Service;
+use super::{Service, tokens::LATEST_EXPIRY};
 use crate::{
     credential::StoredHash,
     policy::{
@@ -68,6 +68,12 @@ impl Service {
                 remarks.push(format!(
                     "the token {name:?} of {owner:?} has ended: its owner is gone, or has a new \
                      password hash"
+                ));
+            }
+            if token.expires.is_some_and(|expires| expires > LATEST_EXPIRY) {
+                remarks.push(format!(
+                    "the token {name:?} of {owner:?} expires after the year 9999: times are in \
+                     seconds, not milliseconds"
                 ));
             }
             let is_normalised = |name: &str| dump.naming().pattern(name).is_ok_and(|n| n == name);

@@ -221,12 +221,21 @@ impl RequestContext<'_> {
         {
             return None;
         }
-        if self.identity().is_some_and(|identity| identity.is_in(group)) {
+        let Ok(mut similar) = self.service.users.directory_groups_named(group).await else {
+            return Some(format!(
+                "the directory could not be asked whether it has a group {group:?}"
+            ));
+        };
+        if similar.contains(group) {
             return None;
         }
+        let wanted = group.to_lowercase();
+        similar
+            .extend(policy.groups().iter().filter(|name| name.to_lowercase() == wanted).cloned());
+        let hint = similar.first().map(|name| format!("; case matters, and there is {name:?}"));
         Some(format!(
-            "the store has no group {group:?}, so this grant admits nobody unless the directory \
-             has a group of exactly that name and case; `pkgauth user show NAME` lists a user's groups"
+            "no group {group:?} is found in the store or the directory, so this grant admits nobody{}",
+            hint.unwrap_or_default()
         ))
     }
 }

@@ -12,7 +12,7 @@ use crate::{
 };
 
 /// The end of the year 9999, the last time that protobuf and RFC 3339 can express.
-const LATEST_EXPIRY: u64 = 253_402_300_799;
+pub(super) const LATEST_EXPIRY: u64 = 253_402_300_799;
 
 pub struct TokenRequest {
     pub name: String,

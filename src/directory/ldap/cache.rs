@@ -17,6 +17,7 @@ use crate::{
     config::ldap::LdapSettings,
     directory::ldap::{Client, TlsSetupError, User, can_be_a_password, fold},
     identity::{Account, Attempt, Directory, Logins, Validity},
+    policy::Name,
 };
 
 const CAPACITY: u64 = 50_000;
@@ -124,6 +125,10 @@ impl Directory for CachedLdap {
 
     async fn find(&self, username: &str) -> Result<Option<Account>, BackendError> {
         Ok(self.entry(username).await?.map(|entry| entry.user.account.clone()))
+    }
+
+    async fn groups_named(&self, name: &str) -> Result<Vec<Name>, BackendError> {
+        Ok(self.client.groups_named(name).await?)
     }
 
     fn invalidate(&self, username: Option<&str>) {

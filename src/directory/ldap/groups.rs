@@ -88,6 +88,18 @@ impl Client {
         Ok(results.entries.iter().filter_map(|group| Dn::parse(&group.dn)).collect())
     }
 
+    /// The groups whose names match this one but for case, as the directory spells them.
+    pub async fn groups_named(&self, name: &str) -> Result<Vec<Name>, DirectoryError> {
+        let Some(search) = &self.groups else { return Ok(Vec::new()) };
+        let filter = format!("(|(cn={0})(ou={0}))", ldap_escape(name));
+        let query = Query::at(search.base.as_str(), &filter, "auth.ldap.group_base_dn");
+        let query = Query { scope: Scope::Subtree, ..query };
+        let results = self.servers.search(query, FollowReferrals::AllReachable).await?;
+        let found: Vec<_> =
+            results.entries.iter().filter_map(|group| Dn::parse(&group.dn)).collect();
+        Ok(names(&found).into_iter().filter(|found| fold(found) == fold(name)).collect())
+    }
+
     /// The setting that makes the user an admin, if one does.
     pub(super) async fn admin_setting(
         &self,

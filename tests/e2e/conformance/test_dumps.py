@@ -80,9 +80,14 @@ def test_what_cannot_work_is_imported_with_a_warning(store, new_site):
 
 def test_a_token_that_cannot_work_is_named(store, d):
     scope = {"packages": ["Web_Kit"], "write": False, "admin": False}
-    data = with_tokens(d, store, 2, owner="ben", scope=scope, Expires=1)
+    data = with_tokens(d, store, 2, owner="ben", scope=scope, Expires=1, expires=1_800_000_000_000)
     warnings = d.as_root("import", stdin=json.dumps(data)).ok().stderr
-    for text in ("has ended", '"Web_Kit", which matches nothing', '1.Expires" is unknown'):
+    for text in (
+        "has ended",
+        "not milliseconds",
+        '"Web_Kit", which matches nothing',
+        '1.Expires" is unknown',
+    ):
         assert text in warnings
 
 

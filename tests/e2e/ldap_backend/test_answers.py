@@ -27,7 +27,10 @@ def test_a_local_account_gets_no_rights_before_it_exists(d):
 
 
 def test_a_grant_to_a_group_that_the_directory_lacks_warns(d):
-    assert "admits nobody" in d.as_root("grant foo --group Publishers w").ok().stderr
+    warning = d.as_root("grant foo --group Publishers w").ok().stderr
+    assert 'admits nobody; case matters, and there is "publishers"' in warning
+    assert "admits nobody" in d.as_root("grant foo --group pub* w").ok().stderr
+    assert d.as_root("grant foo --group publishers w").ok().stderr == ""
 
 
 def test_taking_rights_from_a_directory_user_says_what_remains(d):
