@@ -19,7 +19,7 @@ impl Service {
 
     pub async fn register(&self, username: &str, password: &str) -> Result<(), Error> {
         self.policy.require_editable()?;
-        // The edit checks this again. Checking first spares the store, and a hash.
+        // The edit checks this again. Checking first saves a password hash and a transaction.
         if !self.registration()?.enabled {
             return Err(Refusal::RegistrationOff.into());
         }
@@ -28,7 +28,7 @@ impl Service {
         self.create_user(None, edit, password, |user| user.pending).await.map(drop)
     }
 
-    /// Whom a sign-up token is for.
+    /// The username that a sign-up token is for.
     pub fn check_signup_token<'a>(&self, token: &'a str) -> Result<&'a str, Error> {
         let key = self.signup_key.as_ref().ok_or(Error::NoSigningKey)?;
         let (username, issued) = key.check(token, now())?;
@@ -60,7 +60,7 @@ pub struct SelfService<'a> {
 }
 
 impl<'a> RequestContext<'a> {
-    /// A token that may not administer is refused, or it could trade itself for wider rights.
+    /// A token that may not administer is refused, or it could create a token with more rights.
     pub fn into_self_service(self) -> Result<SelfService<'a>, Error> {
         let name = self.require_identity()?.name.clone();
         if self.requester.token().is_some() && self.require_admin().is_err() {

@@ -1,4 +1,4 @@
-//! What admins do.
+//! The operations that need an admin.
 
 use serde_json::json;
 
@@ -220,7 +220,7 @@ impl Admin<'_> {
             return Err(Refusal::UserExists(username.into()).into());
         }
         self.record("create_signup_token", json!({"user": username}));
-        // A token from the same second as a spent one would be that token.
+        // A token issued in the same second as a spent one would be identical to it.
         Ok(key.issue(username, now().max(policy.first_unspent_invitation(username))))
     }
 
@@ -260,7 +260,7 @@ impl Admin<'_> {
     }
 }
 
-/// A large dump takes long enough to hold up decisions.
+/// Runs on a blocking thread, because a large dump would otherwise delay decisions.
 async fn off_thread<T: Send + 'static>(
     work: impl FnOnce() -> Result<T, Error> + Send + 'static,
 ) -> Result<T, Error> {

@@ -1,4 +1,4 @@
-//! The one path by which edits reach the store and the audit log.
+//! Every edit goes through here, to the store and then to the audit log.
 
 use std::{collections::BTreeSet, sync::Arc};
 
@@ -93,20 +93,20 @@ impl Service {
     }
 
     /// Creates a user, and says whether it did. A retry, which finds the user there with the same
-    /// password and standing, succeeds.
+    /// password and status, succeeds.
     pub(super) async fn create_user(
         &self,
         author: Option<&RequestContext<'_>>,
         edit: Edit,
         password: &str,
-        same_standing: impl Fn(&User) -> bool,
+        same_status: impl Fn(&User) -> bool,
     ) -> Result<bool, Error> {
         let name: Name = match self.edit(author, edit).await {
             Err(Error::Refused(Refusal::UserExists(name))) => name,
             outcome => return outcome.map(|_| true),
         };
         let policy = self.policy.current()?.policy.clone();
-        let hash = policy.user(&name).filter(|user| same_standing(user)).map(|user| &user.password);
+        let hash = policy.user(&name).filter(|user| same_status(user)).map(|user| &user.password);
         if hash.is_some() && self.users.passwords.verify(&policy, &name, password, hash).await? {
             return Ok(false);
         }

@@ -18,9 +18,9 @@ pub struct ImportReport {
     pub warnings: Vec<String>,
 }
 
-/// These need no credentials: whoever runs them holds the store's own.
+/// These need no login, because whoever runs them already has the store's credentials.
 impl Service {
-    /// All of the policy, read afresh.
+    /// The whole policy, read again from its source.
     pub async fn read_whole_policy(&self) -> Result<Arc<Policy>, Error> {
         self.policy.refresh(Load::Whole).await?;
         let snapshot = self.policy.current()?;

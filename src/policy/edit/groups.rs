@@ -31,7 +31,7 @@ impl Draft {
         Ok(())
     }
 
-    /// Removes the grants that an earlier group of one of these names left behind.
+    /// Removes the grants left over from earlier groups with these names.
     pub(super) fn forget_namesake_groups(&mut self, new: impl Fn(&str) -> bool) {
         // With a directory they may be the grants of its group of that name.
         if self.context.accounts == Accounts::Stored {

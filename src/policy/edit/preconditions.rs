@@ -1,4 +1,4 @@
-//! What an edit assumes.
+//! What an edit needs to know, and what must still hold when it is committed.
 
 use super::Refusal;
 use crate::policy::{Name, Policy, TokenDigest, User};
@@ -7,7 +7,7 @@ use crate::policy::{Name, Policy, TokenDigest, User};
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Accounts {
     Stored,
-    /// In a directory too, so a name that the policy lacks is no mistake.
+    /// In a directory too, so a grant may name a user or group that the policy lacks.
     AlsoInDirectory,
 }
 
@@ -33,7 +33,7 @@ impl From<Accounts> for EditContext {
     }
 }
 
-/// A daemon admits an edit by its own copy of the policy, which may be a moment old. The records
+/// A daemon authorizes an edit by its own copy of the policy, which may be stale. The records
 /// that it relied on are checked again in the store's transaction, or an admin who has just been
 /// demoted on another replica could promote themselves here.
 #[derive(Debug, Clone)]
