@@ -3,15 +3,22 @@
 //! Multipart libraries tolerate different mistakes: a bare line feed before a boundary hides a part
 //! from one and shows it to Python's `cgi`. This parser accepts only what real clients write.
 
+mod stream;
+
 use std::borrow::Cow;
 
 use memchr::memmem;
 
+pub use self::stream::{FormReader, ReadForm};
 use super::{UnrecognisedError, is_word, require};
 
 const MALFORMED: &str = "the multipart body is not in the plain form that clients write";
 /// RFC 2046's limit.
 const BOUNDARY_BYTES: usize = 70;
+/// The headers of one part.
+const HEAD_BYTES: usize = 4096;
+/// The action, the name or the version.
+const VALUE_BYTES: usize = 1024;
 
 /// Only the fields that say what is done, and to which package.
 #[derive(Debug, Default, PartialEq, Eq)]
@@ -36,10 +43,7 @@ impl<'a> Form<'a> {
     }
 
     pub fn multipart(content_type: &str, body: &'a [u8]) -> Result<Self, UnrecognisedError> {
-        let boundary = boundary(content_type);
-        let boundary =
-            boundary.ok_or(UnrecognisedError("the Content-Type is not a plain form's"))?;
-        let delimiter = format!("--{boundary}");
+        let delimiter = delimiter(content_type)?;
         // Wherever the delimiter occurs, it must be a proper one.
         let mut pieces = split(body, delimiter.as_bytes());
         require(matches!(pieces.next(), Some(b"" | b"\r\n")), MALFORMED)?;
@@ -48,10 +52,10 @@ impl<'a> Form<'a> {
             if matches!(piece, b"--" | b"--\r\n") && pieces.next().is_none() {
                 return Ok(form);
             }
-            let part = Part::read(piece).ok_or(UnrecognisedError(MALFORMED))?;
-            match part.filename {
-                Some(filename) => form.add_file(part.field, filename)?,
-                None => form.add_text(part.field, || String::from_utf8_lossy(part.data))?,
+            let (head, data) = part(piece).ok_or(UnrecognisedError(MALFORMED))?;
+            match head.filename {
+                Some(filename) => form.add_file(head.field, filename.into())?,
+                None => form.add_text(head.field, || String::from_utf8_lossy(data))?,
             }
         }
         Err(UnrecognisedError(MALFORMED))
@@ -62,21 +66,24 @@ impl<'a> Form<'a> {
         field: &str,
         value: impl FnOnce() -> Cow<'a, str>,
     ) -> Result<(), UnrecognisedError> {
-        match field {
-            ":action" => set_once(&mut self.action, value()),
-            "name" => set_once(&mut self.name, value()),
-            "version" => set_once(&mut self.version, value()),
+        let slot = match field {
+            ":action" => &mut self.action,
+            "name" => &mut self.name,
+            "version" => &mut self.version,
             // pdm sends `gpg_signature` as two text fields too, but the servers ignore those.
-            "content" => Err(UnrecognisedError("a file in the form has no name")),
-            "_method" => Err(UnrecognisedError("a field overrides the method")),
-            _ => Ok(()),
-        }
+            "content" => return Err(UnrecognisedError("a file in the form has no name")),
+            "_method" => return Err(UnrecognisedError("a field overrides the method")),
+            _ => return Ok(()),
+        };
+        let value = value();
+        require(value.len() <= VALUE_BYTES, "the form's action, name or version is too long")?;
+        set_once(slot, value)
     }
 
-    fn add_file(&mut self, field: &str, filename: &'a str) -> Result<(), UnrecognisedError> {
+    fn add_file(&mut self, field: &str, filename: Cow<'a, str>) -> Result<(), UnrecognisedError> {
         match field {
-            "content" => set_once(&mut self.content, filename.into()),
-            "gpg_signature" => set_once(&mut self.signature, filename.into()),
+            "content" => set_once(&mut self.content, filename),
+            "gpg_signature" => set_once(&mut self.signature, filename),
             _ => Err(UnrecognisedError("only `content` and `gpg_signature` may be files")),
         }
     }
@@ -84,6 +91,11 @@ impl<'a> Form<'a> {
 
 fn set_once<T>(slot: &mut Option<T>, value: T) -> Result<(), UnrecognisedError> {
     require(slot.replace(value).is_none(), "the form repeats its action, name, version or file")
+}
+
+fn delimiter(content_type: &str) -> Result<String, UnrecognisedError> {
+    let delimiter = boundary(content_type).map(|boundary| format!("--{boundary}"));
+    delimiter.ok_or(UnrecognisedError("the Content-Type is not a plain form's"))
 }
 
 fn boundary(content_type: &str) -> Option<&str> {
@@ -97,19 +109,27 @@ fn unquote(text: &str) -> Option<&str> {
     text.strip_prefix('"')?.strip_suffix('"')
 }
 
-struct Part<'a> {
-    field: &'a str,
-    filename: Option<&'a str>,
-    data: &'a [u8],
+/// A part's head and its data. `piece` is all that lies between two delimiters.
+fn part(piece: &[u8]) -> Option<(Head<'_>, &[u8])> {
+    let piece = piece.strip_prefix(b"\r\n")?.strip_suffix(b"\r\n")?;
+    let (head, rest) = piece.split_at(memmem::find(piece, b"\r\n\r\n")?);
+    let (head, data) = (Head::read(head)?, rest.get(4..)?);
+    head.fits(data.len() as u64).then_some((head, data))
 }
 
-impl<'a> Part<'a> {
-    /// `piece` is all that lies between two delimiters.
-    fn read(piece: &'a [u8]) -> Option<Self> {
-        let piece = piece.strip_prefix(b"\r\n")?.strip_suffix(b"\r\n")?;
-        let (head, rest) = piece.split_at(memmem::find(piece, b"\r\n\r\n")?);
-        let data = rest.get(4..)?;
-        let mut names = None;
+/// What the headers of a part say.
+struct Head<'a> {
+    field: &'a str,
+    filename: Option<&'a str>,
+    content_length: Option<&'a str>,
+}
+
+impl<'a> Head<'a> {
+    fn read(head: &'a [u8]) -> Option<Self> {
+        if head.len() > HEAD_BYTES {
+            return None;
+        }
+        let (mut names, mut content_length) = (None, None);
         for line in str::from_utf8(head).ok()?.split("\r\n") {
             let (header, value) = line.split_once(':')?;
             let value = value.trim_start_matches(' ');
@@ -119,13 +139,18 @@ impl<'a> Part<'a> {
                 continue;
             }
             let is_harmless = is("content-type") && is_opaque_type(value)
-                || is("content-length") && value == data.len().to_string()
+                || is("content-length") && *content_length.get_or_insert(value) == value
                 || is("content-transfer-encoding") && matches!(value, "binary" | "8bit");
             if !is_harmless {
                 return None;
             }
         }
-        names.map(|(field, filename)| Self { field, filename, data })
+        names.map(|(field, filename)| Self { field, filename, content_length })
+    }
+
+    /// False if the head gives another size for the data.
+    fn fits(&self, data_bytes: u64) -> bool {
+        self.content_length.is_none_or(|length| length == data_bytes.to_string())
     }
 }
 
