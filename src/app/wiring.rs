@@ -10,7 +10,7 @@ use crate::{
     directory::{ldap, remote},
     identity::{Authenticator, Logins, StoredPasswords},
     policy::Policy,
-    service::{RuleSource, Service},
+    service::{HashUpgrades, RuleSource, Service},
     store::{LivePolicy, secrets_manager, sql},
     telemetry::AuditLog,
 };
@@ -35,6 +35,8 @@ pub async fn wire(settings: Settings, file_policy: Option<Policy>) -> Result<Wir
     };
 
     let Settings { naming, lists, max_stale, .. } = settings;
+    let upgrades_per_day = matches!(settings.store, StoreSettings::SecretsManager(_))
+        .then_some(HashUpgrades::DAILY_LIMIT_ON_A_SECRET);
     let policy = match settings.store {
         StoreSettings::File => {
             let _ = health("config").observe(Ok(()));
@@ -82,11 +84,14 @@ pub async fn wire(settings: Settings, file_policy: Option<Policy>) -> Result<Wir
     let audit = AuditLog::start(&settings.audit).map_err(|error| {
         StartError::Usage(format!("pkgauth.audit_log: cannot open it: {error}"))
     })?;
-    let audit = Arc::new(audit);
+    let (audit, policy) = (Arc::new(audit), Arc::new(policy));
+    let hash_upgrades =
+        HashUpgrades::new(policy.clone(), passwords.clone(), audit.clone(), upgrades_per_day);
     let service = Service {
         backend: settings.backend,
-        policy: Arc::new(policy),
+        policy,
         users: Authenticator::new(directory, passwords, audit.clone()),
+        hash_upgrades: Arc::new(hash_upgrades),
         rules,
         signup_key: settings.signing_key.map(|key| SignupKey::new(&key, lifetime)),
         audit,

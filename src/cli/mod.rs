@@ -6,6 +6,7 @@ mod client;
 mod error;
 mod grant;
 mod group;
+mod htpasswd;
 mod ldap;
 mod output;
 mod password;
@@ -52,7 +53,7 @@ enum Command {
     Bootstrap(store::Bootstrap),
     /// Write the policy in PyPICloud's dump format
     Export(transfer::Export),
-    /// Merge a dump into the policy
+    /// Merge a dump, or the users of an htpasswd file, into the policy
     Import(transfer::Import),
     /// Ask whether a daemon is ready
     Health(WithClient<check::Health>),

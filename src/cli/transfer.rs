@@ -12,7 +12,7 @@ use std::{
 use indicatif::{ProgressBar, ProgressFinish};
 use serde_json::json;
 
-use super::{CommandError, client::Client, output, store};
+use super::{CommandError, client::Client, htpasswd, output, store};
 use crate::{
     api::grpc::pb,
     config::Environment,
@@ -118,6 +118,9 @@ pub struct Import {
     /// The dump, plain or gzipped [default: standard input]
     #[arg(short, long, value_name = "FILE")]
     input: Option<PathBuf>,
+    /// Add the users of this htpasswd file, and leave existing users as they are
+    #[arg(long, value_name = "FILE", conflicts_with = "input")]
+    htpasswd: Option<PathBuf>,
     /// Report what would change, and change nothing
     #[arg(long)]
     dry_run: bool,
@@ -128,6 +131,9 @@ pub struct Import {
 impl Import {
     pub async fn run(self) -> Result<(), CommandError> {
         let store = self.place.store(&self.client).await?;
+        if let Some(path) = &self.htpasswd {
+            return htpasswd::import(path, store, &self.client, self.dry_run).await;
+        }
         let dump = match self.input.as_deref().filter(|path| *path != Path::new("-")) {
             Some(path) => text::read_file(path).map_err(|e| format!("{}: {e}", path.display())),
             None => {

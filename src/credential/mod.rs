@@ -6,12 +6,16 @@ mod password;
 mod pool;
 mod scheme;
 mod signup;
+mod stored_hash;
+mod weak_hash;
 
 pub use header::Credentials;
-pub use password::{Hasher, StoredHash, UnusablePasswordError, verify};
+pub use password::{Hasher, UnusablePasswordError};
 pub use pool::{HashPool, OverloadedError};
 pub use scheme::Scheme;
 pub use signup::{BadSignupToken, SignupKey};
+pub use stored_hash::{StoredHash, verify};
+pub use weak_hash::is_weak;
 
 #[cfg(test)]
 mod tests;

@@ -14,7 +14,7 @@ use subtle::ConstantTimeEq;
 use super::Scheme;
 use crate::limits::PASSWORD_BYTES;
 
-const CRYPT_ALPHABET: &[u8; 64] =
+pub(super) const CRYPT_ALPHABET: &[u8; 64] =
     b"./0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";
 const CRYPT_IMPLICIT_ROUNDS: u32 = 5_000;
 const SALT_BYTES: usize = 16;
@@ -73,7 +73,7 @@ struct Argon2Shape {
 }
 
 /// A well-formed hash of bounded cost.
-pub struct StoredHash {
+pub struct PasslibHash {
     scheme: Scheme,
     rounds: u32,
     argon2: Argon2Shape,
@@ -82,17 +82,12 @@ pub struct StoredHash {
     digest: Vec<u8>,
 }
 
-/// An unreadable hash matches no password.
-pub fn verify(password: &str, hash: &str) -> bool {
-    // HMAC pads its key with NULs and bcrypt stops at one, so they would make passwords collide.
-    !password.contains('\0')
-        && StoredHash::parse(hash).is_ok_and(|stored| {
-            stored.compute(password).is_some_and(|digest| digest.ct_eq(&stored.digest).into())
-        })
-}
+impl PasslibHash {
+    pub(super) fn matches(&self, password: &str) -> bool {
+        self.compute(password).is_some_and(|digest| digest.ct_eq(&self.digest).into())
+    }
 
-impl StoredHash {
-    pub fn parse(text: &str) -> Result<Self, UnreadableHashError> {
+    pub(super) fn parse(text: &str) -> Result<Self, UnreadableHashError> {
         let fields: Vec<&str> = text.splitn(7, '$').collect();
         let ["", id, fields @ ..] = fields.as_slice() else {
             return Err(UnreadableHashError::UnknownScheme);
@@ -302,7 +297,7 @@ impl Hasher {
             salt = salt.map(|byte| CRYPT_ALPHABET[usize::from(byte) % 64]);
         }
         let blank = vec![0; digest_length(self.scheme)];
-        let mut hash = StoredHash::new(self.scheme, self.rounds, salt.into(), blank);
+        let mut hash = PasslibHash::new(self.scheme, self.rounds, salt.into(), blank);
         hash.digest = hash.compute(password).ok_or(UnusablePasswordError::Failed)?;
         Ok(hash.to_text())
     }

@@ -24,12 +24,13 @@ type Job = Box<dyn FnOnce() + Send>;
 )]
 pub struct OverloadedError;
 
+#[derive(Clone)]
 pub struct HashPool {
     jobs: SyncSender<Job>,
 }
 
 impl HashPool {
-    /// The threads end when the pool is dropped.
+    /// The threads end when the last clone of the pool is dropped.
     pub fn start(threads: usize) -> io::Result<Self> {
         let (jobs, queue) = sync_channel(QUEUE_LENGTH);
         let queue = Arc::new(Mutex::new(queue));

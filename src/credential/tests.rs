@@ -17,9 +17,16 @@ const PASSLIB: &[&str] = &[
     "$argon2i$m=64,t=2,p=1$MTIzNDU2Nzg$GUgg9kuIYcpyK3Y5TaA3Dg",
 ];
 
+/// Made by Apache's `htpasswd`.
+const HTPASSWD: &[&str] = &[
+    "$apr1$CfmzTq6G$jYEAqJujMw3CAFCQYufBm0",
+    "{SHA}I7dElEdfX4dJgLdnbVEeI9iG2mQ=",
+    "$2y$05$LeNFVk4rVaCH4OcZVxQqX.ZN8yLevSKaR0/StK5IK4I1tgc5pkzfO",
+];
+
 #[test]
-fn passlibs_hashes_verify_their_password_only() {
-    for hash in PASSLIB {
+fn hashes_from_other_programs_verify_their_password_only() {
+    for hash in PASSLIB.iter().chain(HTPASSWD) {
         assert!(verify(PASSWORD, hash), "{hash}");
         for wrong in ["password", "", "pässword\0"] {
             assert!(!verify(wrong, hash), "{hash}");
@@ -29,7 +36,7 @@ fn passlibs_hashes_verify_their_password_only() {
 
 #[test]
 fn a_truncated_hash_never_verifies() {
-    for hash in PASSLIB {
+    for hash in PASSLIB.iter().chain(HTPASSWD) {
         for length in 0..hash.len() {
             assert!(!verify(PASSWORD, &hash[..length]), "{}", &hash[..length]);
         }
@@ -119,7 +126,7 @@ proptest! {
 
     #[test]
     fn a_damaged_hash_never_admits_a_wrong_password(
-        hash in proptest::sample::select(PASSLIB),
+        hash in proptest::sample::select([PASSLIB, HTPASSWD].concat()),
         at in 0usize..120,
         junk in "[$=,.0a-z\u{e9}]{0,2}",
     ) {

@@ -10,6 +10,7 @@ use crate::{
     telemetry::METRICS,
 };
 
+#[derive(Clone)]
 pub struct StoredPasswords {
     pub logins: Arc<Logins>,
     pub hash_pool: HashPool,

@@ -5,7 +5,9 @@ use serde_json::json;
 use super::{
     Error, Page, PageRequest, RequestContext,
     authenticate::check_username,
-    edits, effects, now,
+    edits, effects,
+    htpasswd::HtpasswdReport,
+    now,
     transfer::{self, ImportReport},
 };
 use crate::{
@@ -244,6 +246,14 @@ impl Admin<'_> {
         let naming = self.0.snapshot.policy.naming();
         let dump = off_thread(move || transfer::read_dump(dump, naming)).await?;
         service.import(Some(&self.0), dump, dry_run).await
+    }
+
+    pub async fn import_htpasswd(
+        &self,
+        file: Vec<u8>,
+        dry_run: bool,
+    ) -> Result<HtpasswdReport, Error> {
+        self.0.service.import_htpasswd(Some(&self.0), file, dry_run).await
     }
 
     pub async fn invalidate_cache(&self, username: Option<&str>) -> Result<(), Error> {

@@ -2,8 +2,9 @@
 
 use super::{Error, RequestContext, Service};
 use crate::{
-    credential::Credentials,
+    credential::{Credentials, is_weak},
     limits::{NAME_BYTES, PASSWORD_BYTES},
+    policy::Requester,
 };
 
 impl Service {
@@ -17,6 +18,15 @@ impl Service {
             Error::check_limit("too many bytes in the password", password.len(), PASSWORD_BYTES)?;
         }
         let requester = self.users.requester(&snapshot.policy, credentials).await?;
+        // A token in the place of a password gives another kind of requester.
+        if let (Credentials::Login { password, .. }, Requester::User(identity)) =
+            (credentials, &requester)
+            && let Some(user) = snapshot.policy.user(&identity.name)
+            && is_weak(&user.password)
+            && !self.users.is_in_directory(&identity.name)
+        {
+            self.hash_upgrades.start(&identity.name, user, password);
+        }
         Ok(RequestContext { service: self, snapshot, requester })
     }
 }

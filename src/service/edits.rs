@@ -54,9 +54,25 @@ impl Service {
     pub(super) async fn edit(
         &self,
         author: Option<&RequestContext<'_>>,
-        edit: Edit,
+        mut edit: Edit,
     ) -> Result<Applied, Error> {
-        let (audit, preconditions) = (self.audit.clone(), self.preconditions(author, &edit));
+        let mut preconditions = self.preconditions(author, &edit);
+        let outcome = self.commit(author, edit.clone(), preconditions.clone()).await;
+        if matches!(outcome, Err(Error::Refused(Refusal::Outdated)))
+            && self.hash_upgrades.follow(&mut edit, &mut preconditions).await
+        {
+            return self.commit(author, edit, preconditions).await;
+        }
+        outcome
+    }
+
+    async fn commit(
+        &self,
+        author: Option<&RequestContext<'_>>,
+        edit: Edit,
+        preconditions: EditPreconditions,
+    ) -> Result<Applied, Error> {
+        let audit = self.audit.clone();
         let actor = author.map_or(Requester::Anonymous, |author| author.requester.clone());
         let committed = move |edit: &Edit, applied: &Applied| {
             let changed = applied.changed() || matches!(edit, Edit::CancelInvitations { .. });
@@ -169,6 +185,7 @@ fn describe(edit: &Edit, applied: &Applied) -> (&'static str, Value) {
         Edit::RevokeToken { owner, name } => {
             ("revoke_token", json!({"owner": Event::clip(owner), "name": Event::clip(name)}))
         }
+        Edit::ImportUsers(_) => ("import_htpasswd", json!(applied.before.tally(&applied.changes))),
         Edit::Import(_) => {
             let mut details = json!(applied.before.tally(&applied.changes));
             details["new_admins"] = json!(new_admins(applied));

@@ -13,6 +13,9 @@ mod edits;
 mod effects;
 mod error;
 mod error_kind;
+mod hash_upgrades;
+pub mod htpasswd;
+mod htpasswd_file;
 mod listing;
 mod page;
 mod removed;
@@ -30,6 +33,7 @@ pub use account::{Registration, SelfService};
 pub use admin::{Admin, Outcome, UserView};
 pub use error::Error;
 pub use error_kind::ErrorKind;
+pub use hash_upgrades::HashUpgrades;
 pub use page::{Page, PageRequest};
 pub use rule_source::RuleSource;
 pub use tokens::TokenRequest;
@@ -44,6 +48,7 @@ pub struct Service {
     pub backend: &'static str,
     pub policy: Arc<LivePolicy>,
     pub users: Authenticator,
+    pub hash_upgrades: Arc<HashUpgrades>,
     pub rules: RuleSource,
     pub signup_key: Option<SignupKey>,
     pub audit: Arc<AuditLog>,

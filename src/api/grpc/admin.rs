@@ -262,6 +262,24 @@ impl AdminService for Administration {
         }))
     }
 
+    async fn import_htpasswd(
+        &self,
+        request: Request<pb::ImportHtpasswdRequest>,
+    ) -> Reply<pb::ImportHtpasswdResponse> {
+        let (admin, request) = self.admin(request).await?;
+        let report = admin.import_htpasswd(request.file, request.dry_run).await?;
+        let skipped = report.skipped.into_iter().map(|skipped| pb::SkippedLine {
+            line: count(skipped.line),
+            username: skipped.username,
+            reason: skipped.reason,
+        });
+        Ok(Response::new(pb::ImportHtpasswdResponse {
+            added: report.added,
+            skipped: skipped.collect(),
+            warnings: report.warnings,
+        }))
+    }
+
     async fn invalidate_cache(
         &self,
         request: Request<pb::InvalidateCacheRequest>,

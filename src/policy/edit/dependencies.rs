@@ -62,7 +62,7 @@ impl Edit {
             Self::SetRegistration { .. } => vec![Registration],
             Self::CreateToken(token) => vec![User(&token.owner)],
             Self::RevokeToken { .. } => vec![],
-            Self::Import(_) => vec![Everything],
+            Self::Import(_) | Self::ImportUsers(_) => vec![Everything],
         }
     }
 

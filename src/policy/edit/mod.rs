@@ -3,6 +3,7 @@
 mod dependencies;
 mod grants;
 mod groups;
+mod import_users;
 mod invitations;
 mod merge;
 mod preconditions;
@@ -97,6 +98,8 @@ pub enum Edit {
         name: String,
     },
     Import(Import),
+    /// Adds those who do not exist yet, each with their hash.
+    ImportUsers(Arc<[(Name, Arc<str>)]>),
 }
 
 #[derive(Debug)]
@@ -206,6 +209,7 @@ impl Draft {
                 self.remove_tokens(|token| token.owner == **owner && token.name == *name);
             }
             Edit::Import(incoming) => self.merge(incoming)?,
+            Edit::ImportUsers(users) => self.import_users(users)?,
         }
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use crate::{
     config::{ConfigError, Entry, Findings, Source},
-    credential::StoredHash,
+    credential::{StoredHash, is_weak},
     limits::NAME_BYTES,
     policy::{
         Naming, Policy, PolicyBuilder, Rights, TOKEN_USERNAME, Token, User, dump::InvalidJson,
@@ -31,6 +31,11 @@ pub fn read_policy(
             check_name(entry, name)?;
             if let (Err(why), false) = (StoredHash::parse(&entry.value), entry.value.is_empty()) {
                 findings.warn(entry.problem(format!("can never log in: the hash {why}")));
+            } else if is_weak(&entry.value) {
+                findings.differs(entry.problem(
+                    "has a weak hash, which PyPICloud cannot read; make a stronger one with \
+                     `pkgauth hash-password`",
+                ));
             }
             if name == TOKEN_USERNAME {
                 findings.differs(entry.problem("can never log in: this name is for API tokens"));

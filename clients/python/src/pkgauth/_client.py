@@ -141,6 +141,13 @@ class Client:
         packages = tuple(name for reply in replies for name in reply.packages)
         return Listing(packages, tuple(replies[0].namespaces), replies[0].allowed_by_default)
 
+    def import_htpasswd(
+        self, acting_user: Login | Token | Header, content: bytes, *, dry_run: bool = False
+    ) -> admin_pb2.ImportHtpasswdResponse:
+        """Adds the users of an htpasswd file, and leaves existing users as they are. For admins."""
+        request = admin_pb2.ImportHtpasswdRequest(file=content, dry_run=dry_run)
+        return self.call(request, admin_pb2.ImportHtpasswdResponse, acting_user)
+
     def call(
         self,
         request: Message,

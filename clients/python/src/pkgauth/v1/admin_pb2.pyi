@@ -171,6 +171,24 @@ class Group(_message.Message):
     name: str
     def __init__(self, name: _Optional[str] = ..., member_count: _Optional[int] = ...) -> None: ...
 
+class ImportHtpasswdRequest(_message.Message):
+    __slots__ = ["dry_run", "file"]
+    DRY_RUN_FIELD_NUMBER: _ClassVar[int]
+    FILE_FIELD_NUMBER: _ClassVar[int]
+    dry_run: bool
+    file: bytes
+    def __init__(self, file: _Optional[bytes] = ..., dry_run: bool = ...) -> None: ...
+
+class ImportHtpasswdResponse(_message.Message):
+    __slots__ = ["added", "skipped", "warnings"]
+    ADDED_FIELD_NUMBER: _ClassVar[int]
+    SKIPPED_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    added: _containers.RepeatedScalarFieldContainer[str]
+    skipped: _containers.RepeatedCompositeFieldContainer[SkippedLine]
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, added: _Optional[_Iterable[str]] = ..., skipped: _Optional[_Iterable[_Union[SkippedLine, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
+
 class ImportRequest(_message.Message):
     __slots__ = ["dry_run", "dump"]
     DRY_RUN_FIELD_NUMBER: _ClassVar[int]
@@ -380,6 +398,16 @@ class SetRegistrationResponse(_message.Message):
     CHANGED_FIELD_NUMBER: _ClassVar[int]
     changed: bool
     def __init__(self, changed: bool = ...) -> None: ...
+
+class SkippedLine(_message.Message):
+    __slots__ = ["line", "reason", "username"]
+    LINE_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    USERNAME_FIELD_NUMBER: _ClassVar[int]
+    line: int
+    reason: str
+    username: str
+    def __init__(self, line: _Optional[int] = ..., username: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
 
 class Subject(_message.Message):
     __slots__ = ["group", "user"]
