@@ -13,6 +13,7 @@ libfuzzer_sys::fuzz_target!(|hash: &str| {
 fn is_cheap(hash: &str) -> bool {
     let is_small = |number: &str| number.len() <= 2;
     match hash.split('$').collect::<Vec<_>>()[..] {
+        [_] | [_, "apr1", ..] => true,
         [_, "5" | "6", rounds, _, _] => rounds == "rounds=1000",
         [_, "2a" | "2b" | "2y", cost, _] => cost == "04",
         [_, "pbkdf2-sha256" | "pbkdf2-sha512", rounds, _, _] => is_small(rounds),

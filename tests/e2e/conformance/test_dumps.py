@@ -60,7 +60,7 @@ def test_what_cannot_work_is_imported_with_a_warning(store, new_site):
     ]
     expected = [
         '"plain" can never log in',
-        '"apache" can never log in',
+        '"apache" can never log in: the hash is cut short',
         'the key "users.4.Admin" is unknown',
         '"ann" is repeated',
         'a grant on "a" names the group "dves", which is not defined',
