@@ -16,6 +16,7 @@ mod gate;
 mod identity;
 mod limits;
 mod policy;
+mod public_scope;
 mod service;
 mod store;
 mod telemetry;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use axum::{Router, extract::State, routing::any};
 use http::{HeaderMap, HeaderValue, Response, header, request::Parts};
 
+use super::TrustedListener;
 use crate::{
     config::proxy::HeaderSet,
     gate::{Body, Gate, Refusal, Request, USER_HEADER, Verdict},
@@ -31,7 +32,7 @@ struct ForwardAuth {
     latency: Latency,
 }
 
-pub fn router(gate: Arc<Gate>) -> Router {
+pub fn router(gate: Arc<Gate>) -> Router<TrustedListener> {
     let state = ForwardAuth { gate, latency: Latency::new("ForwardAuth") };
     Router::new().route(PATH, any(check)).with_state(Arc::new(state))
 }

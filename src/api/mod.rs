@@ -4,3 +4,9 @@
 pub mod envoy;
 pub mod forward_auth;
 pub mod grpc;
+pub mod public;
+
+/// The state that a router lacks if it believes its caller about a client's request. Until it is
+/// given this, such a router cannot be served, or merged into the public listener's pages.
+#[derive(Clone)]
+pub struct TrustedListener;

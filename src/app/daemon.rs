@@ -14,6 +14,7 @@ use super::{
     health::Health,
     listen::{Address, Listeners, Tls, TlsFiles},
     ops::ops_router,
+    public::{self, PublicRouter},
     reload::Reloader,
     router::{GrpcRouter, http_router},
     wire,
@@ -28,6 +29,9 @@ use crate::{
 /// How long the ports stay shut for the first policy. A client that waits only for the port then
 /// finds a daemon that answers, unless its backend is down.
 const FIRST_LOAD_WAIT: Duration = Duration::from_millis(500);
+const DRAIN_LIMIT: Duration = Duration::from_secs(10);
+/// An upload or a download takes far longer than a decision.
+const PUBLIC_DRAIN_LIMIT: Duration = Duration::from_secs(600);
 
 pub struct ServeOptions {
     pub config: Option<PathBuf>,
@@ -37,9 +41,11 @@ pub struct ServeOptions {
     pub http_listen: Option<Address>,
     pub ops_listen: Option<Address>,
     pub tls: Option<TlsFiles>,
+    pub public_listen: Option<Address>,
+    pub public_tls: Option<TlsFiles>,
     pub insecure: bool,
     pub socket_mode: u32,
-    pub drain_limit: Duration,
+    pub drain_limit: Option<Duration>,
 }
 
 /// Returns after a clean shutdown.
@@ -60,6 +66,8 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
         check_trust(address, &options, &caller_key)?;
     }
     let tls = options.tls.map(Tls::load).transpose()?;
+    let public_tls = options.public_tls.map(Tls::load).transpose()?;
+    let public_settings = settings.public.clone();
     let identity = (settings.backend, settings.naming);
     let Wired { service, backends, proxy } = wire(settings, policy).await?;
     let gate = Arc::new(Gate::new(service.clone(), proxy, identity.1));
@@ -79,6 +87,7 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
 
     let mut health = Health::new(backends).await;
     let listeners = Listeners::new(options.socket_mode);
+    let public_listeners = Listeners::new(options.socket_mode);
     let ops_listeners = Listeners::new(options.socket_mode);
     let router = Arc::new(GrpcRouter::new(&service, gate.clone(), &health, caller_key.clone())?);
     tokio::spawn(service.policy.clone().keep_fresh());
@@ -88,6 +97,11 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
     if let Some(address) = &options.ops_listen {
         let router = ops_router(health.server(), service.policy.clone());
         ops_listeners.open("ops", address, None, Arc::new(router))?;
+    }
+    if let Some(address) = &options.public_listen {
+        let gateway = None;
+        let router = PublicRouter::new(&service, public_settings, router.budget(), gateway);
+        public::open(&public_listeners, address, public_tls, router)?;
     }
     if let Some(address) = &options.http_listen {
         listeners.open("http", address, tls.clone(), Arc::new(http_router(gate, caller_key)))?;
@@ -122,7 +136,14 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
     health.set_ready(false).await;
     health.end_watches().await;
     // The ops port stays open to the end, so that liveness holds during the drain.
-    if timeout(options.drain_limit, listeners.drain()).await.is_err() {
+    let limit = |default| options.drain_limit.unwrap_or(default);
+    let drain_public = async {
+        tokio::select! {
+            is_drained = drain(&public_listeners, limit(PUBLIC_DRAIN_LIMIT)) => is_drained,
+            _ = signals.interrupt.recv() => false,
+        }
+    };
+    if tokio::join!(drain(&listeners, limit(DRAIN_LIMIT)), drain_public) != (true, true) {
         tracing::warn!("connections were still open at the drain limit");
     }
     let _ = timeout(Duration::from_millis(100), ops_listeners.drain()).await;
@@ -131,7 +152,12 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
     Ok(())
 }
 
-/// Whoever reaches a listener is trusted as the package server is.
+/// Whether every connection ended in time.
+async fn drain(listeners: &Listeners, limit: Duration) -> bool {
+    timeout(limit, listeners.drain()).await.is_ok()
+}
+
+/// Whoever reaches `--listen` or `--http-listen` is trusted as the package server is.
 fn check_trust(
     address: &Address,
     options: &ServeOptions,

@@ -7,12 +7,13 @@ mod health;
 mod listen;
 mod load;
 mod ops;
+mod public;
 mod reload;
 mod router;
 mod wiring;
 
 pub use daemon::{ServeOptions, serve};
-pub use listen::{Address, TlsFiles};
+pub use listen::{Address, TlsFiles, TlsFlags};
 pub use load::Configuration;
 pub use wiring::{Wired, wire};
 

@@ -18,10 +18,11 @@ use super::{
     StartError,
     caller_key::CallerKey,
     health::Health,
-    listen::{Handler, MessageBudget, ResponseFuture, SMALL_MESSAGE_BYTES},
+    listen::{Handler, MessageBudget, ResponseFuture, SMALL_MESSAGE_BYTES, UnaryBody},
 };
 use crate::{
     api::{
+        TrustedListener,
         envoy::Envoy,
         forward_auth,
         grpc::{self, AccessServer, CALLER_KEY_HEADER},
@@ -44,7 +45,7 @@ pub struct GrpcRouter {
     access: AccessServer,
     envoy: Envoy,
     others: Routes,
-    budget: MessageBudget,
+    budget: Arc<MessageBudget>,
 }
 
 impl GrpcRouter {
@@ -77,15 +78,21 @@ impl GrpcRouter {
             )
             .prepare();
         let (access, envoy) = (grpc::access_server(service), Envoy::new(gate));
-        let budget = MessageBudget::new(MESSAGE_BYTES.max(envoy.max_message_bytes()));
+        let budget = Arc::new(MessageBudget::new(MESSAGE_BYTES.max(envoy.max_message_bytes())));
         Ok(Self { caller_key, access, envoy, others, budget })
+    }
+
+    /// For the public listener to share.
+    pub fn budget(&self) -> Arc<MessageBudget> {
+        self.budget.clone()
     }
 
     async fn call_unary(&self, request: Request<Incoming>) -> Result<Response<Body>, Status> {
         let (head, body) = request.into_parts();
         let is_envoy = head.uri.path() == Envoy::PATH;
         let limit = if is_envoy { self.envoy.max_message_bytes() } else { MESSAGE_BYTES };
-        let (body, _reservation) = self.budget.admit(body, limit).await?;
+        let mut body = UnaryBody::open(body).await?;
+        let _reservation = self.budget.reserve(&mut body, limit).await?;
         let request = Request::from_parts(head, body);
         let Ok(response) = if is_envoy {
             // Boxed, or every other call would allocate room for this one's state.
@@ -121,7 +128,7 @@ impl Handler for GrpcRouter {
 }
 
 pub fn http_router(gate: Arc<Gate>, caller_key: CallerKey) -> Router {
-    let mut router = forward_auth::router(gate);
+    let mut router = forward_auth::router(gate).with_state(TrustedListener);
     if caller_key.is_set() {
         router = router.route_layer(middleware::from_fn_with_state(caller_key, require_caller_key));
     }

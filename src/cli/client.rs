@@ -1,5 +1,8 @@
 //! The connection to a daemon, and the acting user's credentials.
 
+mod connect;
+mod grpc_web;
+
 use std::{
     env,
     fmt::Display,
@@ -14,9 +17,9 @@ use tonic::{
     Request, Status,
     metadata::AsciiMetadataValue,
     service::{Interceptor, interceptor::InterceptedService},
-    transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity},
 };
 
+use self::connect::{CallService, ConnectError, TlsOptions, connect};
 use super::{CommandError, DEFAULT_ADDRESS, output::Format, password};
 use crate::{
     api::grpc::{
@@ -30,7 +33,6 @@ use crate::{
     text,
 };
 
-const CONNECT_LIMIT: Duration = Duration::from_secs(5);
 /// The largest page size that the API allows.
 pub const PAGE_SIZE: i32 = 10_000;
 
@@ -59,7 +61,7 @@ pub struct Client {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Connection")]
 struct Transport {
-    /// The daemon: HOST:PORT, https://HOST:PORT or unix:PATH [default: 127.0.0.1:50051]
+    /// The daemon: HOST:PORT, unix:PATH, or an http:// or https:// URL [default: 127.0.0.1:50051]
     #[arg(long, global = true, env = "PKGAUTH_SERVER", value_name = "ADDR")]
     server: Option<String>,
     /// Use TLS, and trust this PEM CA rather than the system's
@@ -128,7 +130,7 @@ impl Interceptor for Metadata {
     }
 }
 
-pub type Connection = InterceptedService<Channel, Metadata>;
+pub type Connection = InterceptedService<CallService, Metadata>;
 
 impl Client {
     pub async fn admin(&self) -> Result<AdminServiceClient<Connection>, CommandError> {
@@ -232,41 +234,31 @@ impl Transport {
         if let Some(key) = from_file.or_else(|| env::var("PKGAUTH_CALLER_KEY").ok()) {
             metadata.add(CALLER_KEY_HEADER, &key)?;
         }
-        let unreachable = |why: String| {
-            CommandError::unavailable(format!("cannot reach pkgauth at {}: {why}", self.server()))
-        };
-        let endpoint = self.endpoint()?.timeout(self.timeout);
-        let channel = tokio::time::timeout(CONNECT_LIMIT.min(self.timeout), endpoint.connect())
-            .await
-            .map_err(|_| unreachable("no answer".into()))?
-            .map_err(|error| unreachable(text::with_causes(&error)))?;
-        Ok(InterceptedService::new(channel, metadata))
+        let calls =
+            connect(self.server(), &self.tls()?, self.timeout).await.map_err(
+                |error| match error {
+                    ConnectError::InvalidOptions(_) => {
+                        CommandError::usage(format!("--server: {error}"))
+                    }
+                    _ => CommandError::unavailable(format!(
+                        "cannot reach pkgauth at {}: {error}",
+                        self.server()
+                    )),
+                },
+            )?;
+        Ok(InterceptedService::new(calls, metadata))
     }
 
-    fn endpoint(&self) -> Result<Endpoint, CommandError> {
-        let bad = |error: tonic::transport::Error| {
-            CommandError::usage(format!("--server: {}", text::with_causes(&error)))
-        };
+    fn tls(&self) -> Result<TlsOptions, CommandError> {
+        let mut tls = TlsOptions { ca: None, identity: None };
         if Address::unix_path(self.server()).is_some() {
-            return Endpoint::from_shared(self.server().to_owned()).map_err(bad);
+            return Ok(tls);
         }
-        let authority = self.server().trim_start_matches("https://").trim_start_matches("http://");
-        if !self.server().starts_with("https://")
-            && self.ca_cert.is_none()
-            && self.client_cert.is_none()
-        {
-            return Endpoint::from_shared(format!("http://{authority}")).map_err(bad);
-        }
-        let mut tls = match &self.ca_cert {
-            Some(path) => ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read(path)?)),
-            None => ClientTlsConfig::new().with_native_roots(),
-        };
+        tls.ca = self.ca_cert.as_deref().map(read).transpose()?;
         if let (Some(cert), Some(key)) = (&self.client_cert, &self.client_key) {
-            tls = tls.identity(Identity::from_pem(read(cert)?, read(key)?));
+            tls.identity = Some((read(cert)?, read(key)?));
         }
-        Endpoint::from_shared(format!("https://{authority}"))
-            .and_then(|endpoint| endpoint.tls_config(tls))
-            .map_err(bad)
+        Ok(tls)
     }
 }
 

@@ -7,7 +7,7 @@ use tracing::level_filters::LevelFilter;
 
 use super::{CommandError, DEFAULT_ADDRESS, Exit};
 use crate::{
-    app::{self, Address, ServeOptions, TlsFiles},
+    app::{self, Address, ServeOptions, TlsFiles, TlsFlags},
     telemetry::{LogFormat, init_logging},
 };
 
@@ -73,9 +73,36 @@ pub struct Serve {
     #[arg(long, env = "PKGAUTH_INSECURE", value_parser = BoolishValueParser::new(), help_heading = "Listeners")]
     insecure: bool,
 
-    /// How long calls in flight get to finish after SIGTERM
-    #[arg(long, env = "PKGAUTH_DRAIN_LIMIT", value_name = "SPAN", default_value = "10s", value_parser = humantime::parse_duration)]
-    drain_limit: Duration,
+    /// Serve developers and CI jobs here; it trusts nobody, so any address is allowed
+    #[arg(
+        long,
+        env = "PKGAUTH_PUBLIC_LISTEN",
+        value_name = "ADDR",
+        help_heading = "Public listener"
+    )]
+    public_listen: Option<Address>,
+    /// Serve TLS there with this PEM certificate chain, which is re-read when it changes
+    #[arg(
+        long,
+        env = "PKGAUTH_PUBLIC_TLS_CERT",
+        value_name = "FILE",
+        requires_all = ["public_listen", "public_tls_key"],
+        help_heading = "Public listener"
+    )]
+    public_tls_cert: Option<PathBuf>,
+    /// That certificate's PEM private key
+    #[arg(
+        long,
+        env = "PKGAUTH_PUBLIC_TLS_KEY",
+        value_name = "FILE",
+        requires = "public_tls_cert",
+        help_heading = "Public listener"
+    )]
+    public_tls_key: Option<PathBuf>,
+
+    /// How long requests get to finish after SIGTERM [default: 10s; 10m on the public listener]
+    #[arg(long, env = "PKGAUTH_DRAIN_LIMIT", value_name = "SPAN", value_parser = humantime::parse_duration)]
+    drain_limit: Option<Duration>,
     /// Threads that answer requests [default: the cores available, 4 at most]
     #[arg(long, env = "PKGAUTH_THREADS", value_name = "N")]
     threads: Option<NonZero<u8>>,
@@ -103,8 +130,14 @@ impl Serve {
     pub async fn run(self) -> Exit {
         init_logging(self.log_format, self.log_level);
         let client_ca = self.tls_client_ca;
-        let tls =
-            self.tls_cert.zip(self.tls_key).map(|(cert, key)| TlsFiles { cert, key, client_ca });
+        let tls = self.tls_cert.zip(self.tls_key).map(|(cert, key)| {
+            let flags = TlsFlags { cert: "--tls-cert", key: "--tls-key" };
+            TlsFiles { flags, cert, key, client_ca }
+        });
+        let public_tls = self.public_tls_cert.zip(self.public_tls_key).map(|(cert, key)| {
+            let flags = TlsFlags { cert: "--public-tls-cert", key: "--public-tls-key" };
+            TlsFiles { flags, cert, key, client_ca: None }
+        });
         let served = app::serve(ServeOptions {
             config: self.config,
             data_dir: self.data_dir,
@@ -112,6 +145,8 @@ impl Serve {
             http_listen: self.http_listen,
             ops_listen: self.ops_listen,
             tls,
+            public_listen: self.public_listen,
+            public_tls,
             insecure: self.insecure,
             socket_mode: self.socket_mode,
             drain_limit: self.drain_limit,

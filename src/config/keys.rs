@@ -44,6 +44,7 @@ fn known() -> impl Iterator<Item = &'static str> {
         super::settings::KEYS,
         super::ldap::KEYS,
         super::proxy::KEYS,
+        super::public::KEYS,
         super::remote::KEYS,
         super::secrets_manager::KEYS,
         super::sql::KEYS,

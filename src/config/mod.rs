@@ -9,6 +9,7 @@ mod lists;
 mod paste;
 mod problem;
 pub mod proxy;
+pub mod public;
 mod reloadable;
 pub mod remote;
 pub mod secrets_manager;

@@ -6,8 +6,8 @@ use secrecy::SecretString;
 
 use super::{
     ConfigError, Entry, Findings, ReloadableSettings, Source, ldap::LdapSettings,
-    proxy::ProxySettings, remote::RemoteSettings, secrets_manager::SecretsManagerSettings,
-    sql::SqlSettings,
+    proxy::ProxySettings, public::PublicSettings, remote::RemoteSettings,
+    secrets_manager::SecretsManagerSettings, sql::SqlSettings,
 };
 use crate::{
     credential::{Hasher, Scheme},
@@ -47,6 +47,7 @@ pub struct Settings {
     pub caller_key: Option<SecretString>,
     pub audit: AuditSettings,
     pub proxy: ProxySettings,
+    pub public: PublicSettings,
 }
 
 /// Where groups, grants and tokens are kept, and users too unless a directory has them.
@@ -125,6 +126,7 @@ impl Settings {
             caller_key: caller_key(source)?,
             audit: audit(source)?,
             proxy: ProxySettings::read(source, findings)?,
+            public: PublicSettings::read(source, findings)?,
         })
     }
 }

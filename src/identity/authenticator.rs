@@ -8,6 +8,7 @@ use crate::{
     clock::now,
     credential::{Credentials, api_token},
     policy::{Identity, Name, Policy, Requester, Token, password_mark},
+    public_scope::PublicScope,
     telemetry::{AuditLog, Event, METRICS},
 };
 
@@ -60,18 +61,22 @@ impl Authenticator {
         policy: &Arc<Policy>,
         credentials: &Credentials,
     ) -> Result<Requester, BackendError> {
-        let requester = match credentials {
+        let mut requester = match credentials {
             Credentials::Anonymous => Some(Requester::Anonymous),
             Credentials::Malformed => None,
             Credentials::Login { username, password } => match stored_token(policy, password) {
                 Some(_) => self.by_token_as_password(policy, username, password).await?,
                 None => self.login(policy, username, password).await?.map(Requester::User),
             },
+            Credentials::Trusted(_) if PublicScope::current().is_some() => None,
             Credentials::Trusted(username) => {
                 self.find(policy, username).await?.map(|account| Requester::User(account.identity))
             }
             Credentials::Token(secret) => self.by_token(policy, secret).await?,
         };
+        if let Some(Requester::User(identity) | Requester::Scoped(identity, _)) = &mut requester {
+            identity.admin = identity.admin && !PublicScope::forbids_admin();
+        }
         if requester.is_none() {
             // Boxed, so that the rare case does not enlarge the future of every call.
             Box::pin(self.record_failed_login(policy, credentials)).await;

@@ -121,6 +121,15 @@ impl Logins {
         self.rate_limiter.hold_refusal().await;
     }
 
+    /// Counts a hash that needs no login, as for a registration, like a wrong password.
+    pub async fn charge_address(&self) -> Result<(), BackendError> {
+        let charged = self.rate_limiter.charge_address().await;
+        if charged.is_err() {
+            self.hold_refusal().await;
+        }
+        charged
+    }
+
     /// A number that stands for a name, and that nobody outside can predict.
     pub fn fingerprint(&self, username: &str) -> u64 {
         let hash = blake3::keyed_hash(&self.secret, username.as_bytes());

@@ -162,7 +162,7 @@ impl RequestContext<'_> {
         }
     }
 
-    pub(super) fn require_identity(&self) -> Result<&Identity, Error> {
+    pub fn require_identity(&self) -> Result<&Identity, Error> {
         self.identity().ok_or(match self.requester {
             Requester::Invalid => Error::InvalidCredentials,
             _ => Error::CredentialsRequired,

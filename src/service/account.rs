@@ -23,6 +23,7 @@ impl Service {
         if !self.registration()?.enabled {
             return Err(Refusal::RegistrationOff.into());
         }
+        self.users.passwords.logins.charge_address().await?;
         let hash = self.hash_for(username, password).await?;
         let edit = Edit::Register { name: username.into(), password: hash };
         self.create_user(None, edit, password, |user| user.pending).await.map(drop)
@@ -46,6 +47,7 @@ impl Service {
         self.policy.require_editable()?;
         let key = self.signup_key.as_ref().ok_or(Error::NoSigningKey)?;
         let (username, issued) = key.check(token, now())?;
+        self.users.passwords.logins.charge_address().await?;
         let password = self.hash_for(username, password).await?;
         let edit = Edit::RedeemSignup { name: username.into(), password, issued };
         self.edit(None, edit).await?;

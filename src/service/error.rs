@@ -19,6 +19,11 @@ pub enum Error {
     InvalidCredentials,
     #[error("{0}")]
     Forbidden(String),
+    #[error(
+        "administration is off on the public listener (pkgauth.public_admin); use the daemon's \
+         --listen address"
+    )]
+    NoPublicAdmin,
     #[error(transparent)]
     SignupToken(#[from] BadSignupToken),
     #[error("sign-up tokens need auth.signing_key to be set")]

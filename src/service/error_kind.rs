@@ -31,7 +31,7 @@ impl Error {
             Self::OverLimit { .. } => (ErrorKind::InvalidInput, "OVER_LIMIT"),
             Self::CredentialsRequired => (ErrorKind::Unauthenticated, "CREDENTIALS_REQUIRED"),
             Self::InvalidCredentials => (ErrorKind::Unauthenticated, "INVALID_CREDENTIALS"),
-            Self::Forbidden(_) => (ErrorKind::Forbidden, "FORBIDDEN"),
+            Self::Forbidden(_) | Self::NoPublicAdmin => (ErrorKind::Forbidden, "FORBIDDEN"),
             Self::SignupToken(_) => (ErrorKind::Forbidden, "INVALID_SIGNUP_TOKEN"),
             Self::NoSigningKey => (ErrorKind::FailedPrecondition, "NO_SIGNING_KEY"),
             Self::ReadOnly(_) => (ErrorKind::FailedPrecondition, "READ_ONLY"),

@@ -8,6 +8,7 @@ use crate::{
     identity::TokenStatus,
     limits::PACKAGES_PER_TOKEN,
     policy::{Edit, Name, Patterns, Policy, Refusal, Scope, Token, check_new_name},
+    public_scope::PublicScope,
     telemetry::Event,
 };
 
@@ -39,6 +40,9 @@ impl Service {
         maker: Option<&str>,
     ) -> Result<NewToken, Error> {
         let TokenRequest { name, packages, write, admin, expires } = request;
+        if admin && PublicScope::forbids_admin() {
+            return Err(Error::NoPublicAdmin);
+        }
         check_username(owner)?;
         check_new_name(&name).map_err(Refusal::invalid("token"))?;
         Error::check_limit("too many packages in the token", packages.len(), PACKAGES_PER_TOKEN)?;

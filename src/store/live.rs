@@ -18,6 +18,7 @@ use super::{Applied, EditError, Load, Progress, Store};
 use crate::{
     backend::{BackendError, BackendHealth},
     policy::{Edit, EditPreconditions, Lists, Policy},
+    public_scope::PublicScope,
 };
 
 /// How long an edit waits for those before it.
@@ -243,6 +244,8 @@ impl LivePolicy {
         };
         let live = self.clone();
         let mut store = acquire(store).await?;
+        // So that the audit record has the client's address.
+        let scope = PublicScope::current();
         to_completion(async move {
             let read_at = Instant::now();
             let answer = health.observe(match store.edit(&edit, &preconditions).await {
@@ -261,7 +264,7 @@ impl LivePolicy {
             }
             let applied = answer?;
             live.publish(&applied.after, store.missing_source(), read_at);
-            committed(&edit, &applied);
+            PublicScope::resume(scope, || committed(&edit, &applied));
             Ok(applied)
         })
         .await

@@ -3,6 +3,7 @@
 use std::{
     fs::{File, OpenOptions},
     io::{self, Write},
+    net::IpAddr,
     os::{
         fd::AsFd,
         unix::fs::{MetadataExt, OpenOptionsExt},
@@ -22,6 +23,7 @@ use super::METRICS;
 use crate::{
     config::{AuditLevel, AuditSettings, AuditSink, Stamp},
     limits::{CHECKS_PER_BATCH, NAME_BYTES},
+    public_scope::PublicScope,
     text,
 };
 
@@ -81,6 +83,15 @@ impl Event<'_> {
     }
 }
 
+#[derive(Serialize)]
+struct Record<'a> {
+    #[serde(flatten)]
+    event: &'a Event<'a>,
+    /// Known only on the public listener.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    client: Option<IpAddr>,
+}
+
 enum Message {
     /// A JSON object that lacks its time.
     Record(SystemTime, String),
@@ -115,8 +126,9 @@ impl AuditLog {
         }
         let room = if event.level() == AuditLevel::Edits { QUEUED_EDITS } else { QUEUED_DECISIONS };
         let reserve = |queued| (queued < room).then_some(queued + 1);
+        let record = Record { event, client: PublicScope::client_address() };
         let sent = self.queued.fetch_update(Ordering::Relaxed, Ordering::Relaxed, reserve).is_ok()
-            && serde_json::to_string(event).is_ok_and(|json| {
+            && serde_json::to_string(&record).is_ok_and(|json| {
                 self.queue.send(Message::Record(SystemTime::now(), json)).is_ok()
             });
         if !sent {

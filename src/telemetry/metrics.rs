@@ -7,6 +7,7 @@ use prometheus::{
     IntGaugeVec, Opts, Registry, TextEncoder, core::Collector,
 };
 
+use super::public_metrics::PublicMetrics;
 use crate::policy::{Action, Reason};
 
 const LATENCY_BUCKETS: [f64; 10] =
@@ -33,6 +34,7 @@ pub struct Metrics {
     pub failed_reloads: IntCounter,
     pub dropped_audit_records: IntCounter,
     pub ready: IntGauge,
+    pub public: PublicMetrics,
 }
 
 impl Metrics {
@@ -86,6 +88,7 @@ impl Metrics {
                 &registry,
                 IntGauge::with_opts(opts("ready", "Whether it takes requests.")),
             )?,
+            public: PublicMetrics::new(&registry)?,
             registry,
         })
     }
@@ -103,7 +106,7 @@ impl Metrics {
     }
 }
 
-fn add<C>(registry: &Registry, collector: prometheus::Result<C>) -> prometheus::Result<C>
+pub(super) fn add<C>(registry: &Registry, collector: prometheus::Result<C>) -> prometheus::Result<C>
 where
     C: Collector + Clone + 'static,
 {

@@ -3,6 +3,7 @@
 mod audit;
 mod logging;
 mod metrics;
+mod public_metrics;
 
 pub use audit::{AuditLog, Event};
 pub use logging::{LogFormat, announce, init_logging};

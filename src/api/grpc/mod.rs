@@ -8,7 +8,8 @@ mod status;
 
 use std::sync::Arc;
 
-use tonic::{Request, metadata::MetadataMap};
+use http::{HeaderMap, header::AUTHORIZATION};
+use tonic::Request;
 
 use self::pb::{
     access_service_server::AccessServiceServer, account_service_server::AccountServiceServer,
@@ -31,18 +32,20 @@ pub const CALLER_KEY_HEADER: &str = "pkgauth-caller-key";
 type Reply<T> = Result<tonic::Response<T>, tonic::Status>;
 
 pub type AccessServer = AccessServiceServer<access::Access>;
+pub type AccountServer = AccountServiceServer<account::Accounts>;
+pub type AdminServer = AdminServiceServer<admin::Administration>;
 
 pub fn access_server(service: &Arc<Service>) -> AccessServer {
     AccessServiceServer::new(access::Access::new(service.clone()))
         .max_decoding_message_size(MESSAGE_BYTES)
 }
 
-pub fn account_server(service: &Arc<Service>) -> AccountServiceServer<account::Accounts> {
+pub fn account_server(service: &Arc<Service>) -> AccountServer {
     AccountServiceServer::new(account::Accounts(service.clone()))
         .max_decoding_message_size(MESSAGE_BYTES)
 }
 
-pub fn admin_server(service: &Arc<Service>) -> AdminServiceServer<admin::Administration> {
+pub fn admin_server(service: &Arc<Service>) -> AdminServer {
     AdminServiceServer::new(admin::Administration(service.clone()))
         .max_decoding_message_size(MESSAGE_BYTES)
 }
@@ -50,11 +53,11 @@ pub fn admin_server(service: &Arc<Service>) -> AdminServiceServer<admin::Adminis
 /// The acting user's credentials, and the message.
 fn split<T>(request: Request<T>) -> (Credentials, T) {
     let (metadata, _, message) = request.into_parts();
-    (acting_user(&metadata), message)
+    (acting_user(&metadata.into_headers()), message)
 }
 
-fn acting_user(metadata: &MetadataMap) -> Credentials {
-    let mut headers = metadata.get_all("authorization").iter();
+pub fn acting_user(metadata: &HeaderMap) -> Credentials {
+    let mut headers = metadata.get_all(AUTHORIZATION).iter();
     match (headers.next(), headers.next()) {
         (None, _) => Credentials::Anonymous,
         (Some(header), None) => Credentials::from_header(header.as_bytes()),

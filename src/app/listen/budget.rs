@@ -12,12 +12,13 @@ use std::{
 
 use bytes::Bytes;
 use futures_util::future::poll_fn;
-use hyper::body::{Body, Frame, Incoming};
+use hyper::body::{Body, Frame};
 use tokio::{
     sync::{OwnedSemaphorePermit, Semaphore},
     time::{Sleep, sleep, timeout},
 };
 use tonic::{Code, Status};
+use tower::BoxError;
 
 use crate::{api::grpc::to_status, backend::BackendError, service::Error};
 
@@ -52,26 +53,25 @@ pub struct Reservation {
 }
 
 impl MessageBudget {
-    /// `largest_message` is the highest limit that [`Self::admit`] will be given.
+    /// `largest_message` is the highest limit that [`Self::reserve`] will be given.
     pub fn new(largest_message: usize) -> Self {
         let large = Pool::new(LARGE_POOL_BYTES.max(largest_message));
         Self { medium: Pool::new(MEDIUM_POOL_BYTES), large }
     }
 
     /// Waits until the one message of a unary call fits. Keep the reservation until the call ends.
-    pub async fn admit(
+    pub async fn reserve<B>(
         &self,
-        body: Incoming,
+        body: &mut UnaryBody<B>,
         limit: usize,
-    ) -> Result<(UnaryBody, Reservation), Status> {
-        let mut body = UnaryBody::new(body);
-        let length = body.read_length().await?;
+    ) -> Result<Reservation, Status> {
+        let length = body.length;
         if length > limit {
             let message = format!("the message has {length} bytes: the limit is {limit}");
             return Err(Status::out_of_range(message));
         }
         if length <= SMALL_MESSAGE_BYTES {
-            return Ok((body, Reservation { _permit: None }));
+            return Ok(Reservation { _permit: None });
         }
         let pool = if length <= MEDIUM_MESSAGE_BYTES { &self.medium } else { &self.large };
         let busy =
@@ -79,7 +79,7 @@ impl MessageBudget {
         let permit = Box::pin(pool.reserve(length)).await.ok_or_else(|| Error::from(busy()))?;
         // The wait was not the sender's fault.
         body.deadline = None;
-        Ok((body, Reservation { _permit: Some(permit) }))
+        Ok(Reservation { _permit: Some(permit) })
     }
 }
 
@@ -102,8 +102,9 @@ impl Pool {
 }
 
 /// A request's body, which fails if its sender stalls or sends more than one message.
-pub struct UnaryBody {
-    inner: Incoming,
+pub struct UnaryBody<B> {
+    inner: B,
+    length: usize,
     /// Read ahead to learn the length.
     start: Option<Bytes>,
     has_ended: bool,
@@ -114,16 +115,25 @@ pub struct UnaryBody {
     bytes_since_deadline: usize,
 }
 
-impl UnaryBody {
-    fn new(inner: Incoming) -> Self {
-        Self {
+impl<B: Body<Data = Bytes, Error: Into<BoxError>> + Unpin> UnaryBody<B> {
+    /// Reads as far as the message's length.
+    pub async fn open(inner: B) -> Result<Self, Status> {
+        let mut body = Self {
             inner,
+            length: 0,
             start: None,
             has_ended: false,
             remaining: usize::MAX,
             deadline: None,
             bytes_since_deadline: 0,
-        }
+        };
+        body.length = body.read_length().await?;
+        Ok(body)
+    }
+
+    /// The message's size, as its sender announced it.
+    pub fn length(&self) -> usize {
+        self.length
     }
 
     /// Zero if the body ends before its prefix does, which the decoder then reports.
@@ -172,7 +182,7 @@ impl UnaryBody {
     }
 }
 
-impl Body for UnaryBody {
+impl<B: Body<Data = Bytes, Error: Into<BoxError>> + Unpin> Body for UnaryBody<B> {
     type Data = Bytes;
     type Error = Status;
 

@@ -25,13 +25,14 @@ use tower::Service as _;
 
 pub use self::{
     address::Address,
-    budget::{MessageBudget, SMALL_MESSAGE_BYTES},
-    tls::{Tls, TlsFiles},
+    authority::RepairAuthority,
+    budget::{MessageBudget, SMALL_MESSAGE_BYTES, UnaryBody},
+    socket::Stream,
+    tls::{Tls, TlsFiles, TlsFlags},
 };
 use self::{
-    authority::RepairAuthority,
     budget::{CONNECTION_WINDOW_BYTES, STREAM_WINDOW_BYTES},
-    socket::{Socket, Stream},
+    socket::Socket,
 };
 use super::StartError;
 
@@ -44,6 +45,7 @@ const HEADER_BYTES: u32 = 64 * 1024;
 
 pub type ResponseFuture = BoxFuture<'static, Result<Response<Body>, Infallible>>;
 
+/// Answers on a listener that trusts its caller, or on the ops port.
 pub trait Handler: Send + Sync + 'static {
     /// Whether HTTP/1.1 is served besides HTTP/2.
     const HTTP1: bool;
@@ -86,7 +88,6 @@ impl Listeners {
         Self { socket_mode, draining: CancellationToken::new(), tasks: TaskTracker::new() }
     }
 
-    /// `tls` applies to TCP only: a Unix socket is guarded by its mode.
     pub fn open<H: Handler>(
         &self,
         role: &'static str,
@@ -94,12 +95,26 @@ impl Listeners {
         tls: Option<Arc<Tls>>,
         handler: Arc<H>,
     ) -> Result<(), StartError> {
+        self.open_with(role, address, tls, move |listeners, stream, tls| {
+            listeners.handshake_and_serve(stream, tls, handler.clone())
+        })
+    }
+
+    /// Runs `serve` for each connection. `tls` applies to TCP only: a Unix socket is guarded by
+    /// its mode.
+    pub fn open_with<F: Future<Output = Option<()>> + Send + 'static>(
+        &self,
+        role: &'static str,
+        address: &Address,
+        tls: Option<Arc<Tls>>,
+        serve: impl Fn(Self, Stream, Option<Arc<Tls>>) -> F + Clone + Send + 'static,
+    ) -> Result<(), StartError> {
         let sockets = Socket::bind(address, self.socket_mode)
             .map_err(|error| StartError::System(format!("cannot listen on {address}: {error}")))?;
         for socket in sockets {
             let tls = tls.clone().filter(|_| matches!(socket, Socket::Tcp(_)));
             tracing::info!(role, address = %socket, tls = tls.is_some(), "listening");
-            self.tasks.spawn(self.clone().accept(socket, tls, handler.clone()));
+            self.tasks.spawn(self.clone().accept(socket, tls, serve.clone()));
         }
         Ok(())
     }
@@ -111,15 +126,22 @@ impl Listeners {
         self.tasks.wait().await;
     }
 
-    async fn accept<H: Handler>(self, socket: Socket, tls: Option<Arc<Tls>>, handler: Arc<H>) {
+    /// Cancelled when the drain begins. A child token, so that connections do not share the lock
+    /// that each poll takes.
+    pub fn draining(&self) -> CancellationToken {
+        self.draining.child_token()
+    }
+
+    async fn accept<F: Future<Output = Option<()>> + Send + 'static>(
+        self,
+        socket: Socket,
+        tls: Option<Arc<Tls>>,
+        serve: impl Fn(Self, Stream, Option<Arc<Tls>>) -> F,
+    ) {
         while let Some(accepted) = self.draining.run_until_cancelled(socket.accept()).await {
             match accepted {
                 Ok(stream) => {
-                    self.tasks.spawn(self.clone().handshake_and_serve(
-                        stream,
-                        tls.clone(),
-                        handler.clone(),
-                    ));
+                    self.tasks.spawn(serve(self.clone(), stream, tls.clone()));
                 }
                 Err(error) => {
                     tracing::warn!(%error, "cannot accept a connection");
@@ -153,7 +175,7 @@ impl Listeners {
     }
 
     /// A peer that has sent nothing yet has no call in flight, so a drain does not wait for it.
-    async fn await_handshake<T>(&self, step: impl Future<Output = io::Result<T>>) -> Option<T> {
+    pub async fn await_handshake<T>(&self, step: impl Future<Output = io::Result<T>>) -> Option<T> {
         let outcome = self.draining.run_until_cancelled(timeout(HANDSHAKE_LIMIT, step)).await?;
         outcome.ok()?.inspect_err(|error| tracing::debug!(%error, "a handshake failed")).ok()
     }
@@ -177,15 +199,13 @@ impl Listeners {
         }
         let service = HandlerService(handler);
         let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));
-        // A child token, so that connections do not share the lock that each poll takes.
-        let outcome =
-            match self.draining.child_token().run_until_cancelled(connection.as_mut()).await {
-                Some(outcome) => outcome,
-                None => {
-                    connection.as_mut().graceful_shutdown();
-                    connection.await
-                }
-            };
+        let outcome = match self.draining().run_until_cancelled(connection.as_mut()).await {
+            Some(outcome) => outcome,
+            None => {
+                connection.as_mut().graceful_shutdown();
+                connection.await
+            }
+        };
         if let Err(error) = outcome {
             tracing::debug!(%error, "a connection ended with an error");
         }

@@ -19,7 +19,15 @@ use crate::{app::StartError, config::Stamp, telemetry::METRICS};
 
 const POLL: Duration = Duration::from_millis(500);
 
+/// The flags that gave a certificate and its key, for error messages.
+#[derive(Debug, Clone, Copy)]
+pub struct TlsFlags {
+    pub cert: &'static str,
+    pub key: &'static str,
+}
+
 pub struct TlsFiles {
+    pub flags: TlsFlags,
     pub cert: PathBuf,
     pub key: PathBuf,
     /// With this, every client must present a certificate that it has signed.
@@ -32,12 +40,12 @@ enum TlsError {
     Unreadable { flag: &'static str, path: PathBuf, error: io::Error },
     #[error("{flag} {}: has no PEM certificate", path.display())]
     NoCertificate { flag: &'static str, path: PathBuf },
-    #[error("--tls-key {}: has no unencrypted PEM private key", path.display())]
-    NoKey { path: PathBuf },
+    #[error("{flag} {}: has no unencrypted PEM private key", path.display())]
+    NoKey { flag: &'static str, path: PathBuf },
     #[error("--tls-client-ca {}: {error}", path.display())]
     UnusableClientCa { path: PathBuf, error: Box<dyn std::error::Error + Send + Sync> },
-    #[error("--tls-cert and --tls-key do not make a usable pair: {0}")]
-    UnusablePair(rustls::Error),
+    #[error("{} and {} do not make a usable pair: {error}", flags.cert, flags.key)]
+    UnusablePair { flags: TlsFlags, error: rustls::Error },
     #[error(transparent)]
     Protocols(rustls::Error),
 }
@@ -120,11 +128,11 @@ impl TlsFiles {
             }
         };
         // The parser's own errors may quote a line of the key.
-        let key = PrivateKeyDer::from_pem_slice(&read("--tls-key", &self.key)?)
-            .map_err(|_| TlsError::NoKey { path: self.key.clone() })?;
+        let key = PrivateKeyDer::from_pem_slice(&read(self.flags.key, &self.key)?)
+            .map_err(|_| TlsError::NoKey { flag: self.flags.key, path: self.key.clone() })?;
         let config = builder
-            .with_single_cert(certificates("--tls-cert", &self.cert)?, key)
-            .map_err(TlsError::UnusablePair)?;
+            .with_single_cert(certificates(self.flags.cert, &self.cert)?, key)
+            .map_err(|error| TlsError::UnusablePair { flags: self.flags, error })?;
         Ok([&["h2"][..], &["h2", "http/1.1"]].map(|protocols| {
             let mut config = config.clone();
             config.alpn_protocols = protocols.iter().map(|name| name.as_bytes().to_vec()).collect();
