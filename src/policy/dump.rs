@@ -166,8 +166,9 @@ pub fn from_json(json: &str, naming: Naming) -> Result<(Import, Vec<String>), In
     }
     if let Some(records) = dump.pkgauth {
         *builder.records() = records.read().map_err(|error| InvalidJson(error.to_string()))?;
-        let unknown = |key| format!("{key:?} under \"pkgauth\" is unknown, and has no effect");
-        warnings.extend(records.unknown_keys().map(unknown));
+        let unknown =
+            |key| format!("under \"pkgauth\", the key {key:?} is unknown, and has no effect");
+        warnings.extend(records.unknown_keys().into_iter().map(unknown));
     }
     warnings.extend(builder.warnings());
     let import =

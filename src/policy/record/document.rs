@@ -1,6 +1,6 @@
 //! The records as JSON: the `pkgauth` key of a secret or dump, which PyPICloud passes over.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -56,12 +56,23 @@ impl RecordsDocument {
         Ok(records)
     }
 
-    /// The keys and kinds that [`Self::read`] passes over.
-    pub fn unknown_keys(&self) -> impl Iterator<Item = &String> {
-        let kinds = self.keys.get("records").and_then(Value::as_object).into_iter();
-        let kinds = kinds.flat_map(Map::keys).filter(|kind| RecordKind::named(kind).is_none());
-        let is_known = |key: &str| ["tokens", "signups", "records"].contains(&key);
-        self.keys.keys().filter(move |key| !is_known(key)).chain(kinds)
+    /// The names of the keys, kinds and fields that [`Self::read`] passes over.
+    pub fn unknown_keys(&self) -> BTreeSet<String> {
+        let mut others = self.keys.clone();
+        let kinds = take_kinds(&mut others).unwrap_or_default();
+        let mut unknown: BTreeSet<_> = others.into_iter().map(|(key, _)| key).collect();
+        for (name, stored) in kinds {
+            let Some(kind) = RecordKind::named(&name) else {
+                unknown.insert(name);
+                continue;
+            };
+            for (key, value) in stored {
+                let id = RecordId { kind, key: key.into() };
+                let mut known = known_part(&value, &id).unwrap_or_default();
+                unknown.extend(keep_unknown_fields(&mut known, &value, &id));
+            }
+        }
+        unknown
     }
 
     /// This document with the changes that lead to `after`. `None` if nothing is left in it.
@@ -123,23 +134,33 @@ fn put_kinds(keys: &mut Map<String, Value>, mut kinds: Kinds) {
     }
 }
 
-/// Copies from `old` the fields that this release does not know. A field that it knows and has
-/// left out stays out.
-fn keep_unknown_fields(new: &mut Value, old: &Value, id: &RecordId) {
-    fn copy(new: &mut Value, old: &Value, known: &Value) {
+/// A stored record as this release would write it.
+fn known_part(stored: &Value, id: &RecordId) -> Option<Value> {
+    let mut reread = Records::default();
+    reread.set_json(id, Some(&stored.to_string())).ok()?;
+    serde_json::from_str(&reread.json(id)?).ok()
+}
+
+/// Copies from `old` the fields that this release does not know, and returns their names. A field
+/// that it knows and has left out stays out.
+fn keep_unknown_fields(new: &mut Value, old: &Value, id: &RecordId) -> Vec<String> {
+    fn copy(new: &mut Value, old: &Value, known: &Value, copied: &mut Vec<String>) {
         let (Value::Object(new), Value::Object(old)) = (new, old) else { return };
         for (field, old) in old {
             match (new.get_mut(field), known.get(field)) {
-                (Some(new), Some(known)) => copy(new, old, known),
-                (None, None) => drop(new.insert(field.clone(), old.clone())),
+                (Some(new), Some(known)) => copy(new, old, known, copied),
+                (None, None) if !old.is_null() => {
+                    new.insert(field.clone(), old.clone());
+                    copied.push(field.clone());
+                }
                 _ => {}
             }
         }
     }
 
-    let mut reread = Records::default();
-    let known = reread.set_json(id, Some(&old.to_string())).ok().and_then(|()| reread.json(id));
-    if let Some(known) = known.and_then(|json| serde_json::from_str(&json).ok()) {
-        copy(new, old, &known);
+    let mut copied = Vec::new();
+    if let Some(known) = known_part(old, id) {
+        copy(new, old, &known, &mut copied);
     }
+    copied
 }

@@ -86,7 +86,7 @@ def test_a_token_that_cannot_work_is_named(store, d):
         "has ended",
         "not milliseconds",
         '"Web_Kit", which matches nothing',
-        '1.Expires" is unknown',
+        '"Expires" is unknown',
     ):
         assert text in warnings
 

@@ -28,7 +28,8 @@ def mark(server, name, attribute, value):
         connection.modify_ext_s(user_dn(name), changes, serverctrls=[RelaxRulesControl()])
 
 
-def test_a_token_ends_with_its_owners_account(openldap, sqlite_db, daemon):
+def test_a_token_ends_with_its_owners_account(openldap, sqlite_db, daemon, pkgauth):
+    sqlite_db.add_a_group(pkgauth)
     server = openldap(PASSWORDS, extra=KERBEROS)
     d = daemon(sqlite_db.settings | settings(server, fallback="sql", cache_time=0))
     token = new_token(d, *ANN)

@@ -109,7 +109,8 @@ def test_an_anonymous_search_is_refused_with_the_setting_to_change(config, daemo
     assert d.health("backend.ldap") == "NOT_SERVING"
 
 
-def test_a_token_follows_its_owners_account(samba, config, sqlite_db, daemon):
+def test_a_token_follows_its_owners_account(samba, config, sqlite_db, daemon, pkgauth):
+    sqlite_db.add_a_group(pkgauth)
     dn = samba.add_user("leaver", PASSWORD)
     d = daemon(sqlite_db.settings | config | ldap_keys(fallback="sql", cache_time=0))
     token = new_token(d, "leaver", PASSWORD)

@@ -57,4 +57,4 @@ def test_a_token_of_someone_who_has_left_is_listed_as_ended(d, directory):
 def test_an_empty_store_does_not_replace_a_backup_through_a_daemon(d):
     (backup := d.folder / "backup.gz").write_text("precious")
     refused = d.as_root("export -o backup.gz")
-    assert (refused.returncode, backup.read_text()) == (2, "precious")
+    assert (refused.returncode, backup.read_text()) == (3, "precious")

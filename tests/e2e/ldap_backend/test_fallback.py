@@ -71,7 +71,8 @@ def test_a_token_as_its_owners_password_never_reaches_the_directory(directory, s
     assert [directory.binds(user_dn(name)) for name in ("ann", "ben")] == [1, 0]
 
 
-def test_a_token_stops_within_cache_time_of_a_lock(directory, sqlite_db, daemon):
+def test_a_token_stops_within_cache_time_of_a_lock(directory, sqlite_db, daemon, pkgauth):
+    sqlite_db.add_a_group(pkgauth)
     d = daemon(sqlite_db.settings | settings(directory, fallback="sql", cache_time=1))
     token = new_token(d, *ANN)
     assert d.allowed("foo", token=token)

@@ -13,7 +13,10 @@ from support.accounts import login, users
 from support.telemetry import OpsPort, audit_records
 
 
-def test_health_follows_the_first_load_and_not_later_outages(daemon, postgres_db, fault_proxy):
+def test_health_follows_the_first_load_and_not_later_outages(
+    daemon, postgres_db, fault_proxy, pkgauth
+):
+    postgres_db.add_a_group(pkgauth)
     proxy, ops = fault_proxy(postgres_db.server.port), OpsPort()
     proxy.refuse()
     settings = postgres_db.via(port=proxy.port).settings | {"pypi.default_read": "everyone"}

@@ -46,6 +46,12 @@ class Database:
             result = connection.execute(sqlalchemy.text(statement), parameters)
             return list(map(tuple, result)) if result.returns_rows else []
 
+    def add_a_group(self, pkgauth):
+        """Stores something, since the defaults allow nothing on a blank database."""
+        content = '{"users": [], "groups": {"staff": []}, "packages": {}}'
+        environment = {"PPC_PYPI_AUTH": "sql", "PPC_AUTH_DB_URL": self.url}
+        pkgauth("import", stdin=content, env=environment).ok()
+
     def disconnect_all(self):
         """Makes the server close every connection to this database."""
         self.server.disconnect_all(self.name)

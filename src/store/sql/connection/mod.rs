@@ -70,13 +70,13 @@ impl Connection {
             Err(error) if error.kind() != ErrorKind::AlreadyExists && !path.exists() => {
                 Err(SqlError::other(format!("SQLite: cannot create {}: {error}", path.display())))
             }
-            Err(_) => Ok(()),
-            Ok(_) => {
+            Ok(_) if path.is_relative() => {
                 // A relative path from the wrong folder looks just like a first start.
                 let path = std::path::absolute(path).unwrap_or_else(|_| path.clone());
                 tracing::warn!(path = %path.display(), "there was no database, so a new one is created");
                 Ok(())
             }
+            _ => Ok(()),
         }
     }
 

@@ -158,7 +158,7 @@ impl Replica {
     async fn first_load(&mut self) -> SqlResult<()> {
         if self.is_serving {
             if let Err(error) = self.migrate().await {
-                if self.poll().await.is_err() {
+                if error.cause == Cause::NoTable || self.poll().await.is_err() {
                     return Err(error);
                 }
                 warn_of_missing_tables(self.schema_version, &error);
