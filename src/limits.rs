@@ -10,5 +10,7 @@ pub const MESSAGE_BYTES: usize = 64 * 1024 * 1024;
 pub const FILE_BYTES: usize = 256 * 1024 * 1024;
 pub const TOKENS_PER_USER: usize = 1_000;
 pub const PACKAGES_PER_TOKEN: usize = 1_000;
+pub const OWNERS_PER_PACKAGE: usize = 1_000;
+pub const ACCESS_CHANGES_PER_REPORT: usize = 10_000;
 /// Anyone may register, and every registration is kept in memory.
 pub const PENDING_USERS: usize = 10_000;

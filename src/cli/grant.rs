@@ -11,7 +11,7 @@ use super::{
 use crate::api::grpc::pb::{self, subject::Kind};
 
 #[derive(clap::Args)]
-struct Subject {
+pub struct Subject {
     /// A user
     #[arg(long, value_name = "NAME", conflicts_with = "group")]
     user: Option<String>,
@@ -21,14 +21,14 @@ struct Subject {
 }
 
 impl Subject {
-    fn message(&self) -> Option<pb::Subject> {
+    pub fn message(&self) -> Option<pb::Subject> {
         let kind =
             self.user.clone().map(Kind::User).or_else(|| self.group.clone().map(Kind::Group));
         kind.map(|kind| pb::Subject { kind: Some(kind) })
     }
 }
 
-fn kind_and_name(subject: Option<&pb::Subject>) -> (&'static str, &str) {
+pub fn kind_and_name(subject: Option<&pb::Subject>) -> (&'static str, &str) {
     match subject.and_then(|subject| subject.kind.as_ref()) {
         Some(Kind::User(name)) => ("user", name),
         Some(Kind::Group(name)) => ("group", name),
@@ -68,17 +68,6 @@ impl Rule {
         (Some(grant), format!("{words} on {}", self.package), whom)
     }
 
-    pub async fn grant(self, client: &Client) -> Result<(), CommandError> {
-        let (grant, what, whom) = self.message();
-        let reply = client.admin().await?.grant(pb::GrantRequest { grant }).await?.into_inner();
-        client.report_edit(
-            reply.changed,
-            &reply.warnings,
-            format!("Granted {what} to {whom}"),
-            "that is already granted",
-        )
-    }
-
     pub async fn revoke(self, client: &Client) -> Result<(), CommandError> {
         let (grant, what, whom) = self.message();
         let reply = client.admin().await?.revoke(pb::RevokeRequest { grant }).await?.into_inner();
@@ -87,6 +76,33 @@ impl Rule {
             &reply.warnings,
             format!("Revoked {what} from {whom}"),
             "there is no such grant",
+        )
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Grant {
+    #[command(flatten)]
+    rule: Rule,
+    /// If the package has no rules of its own, start them from a copy of its namespace's
+    #[arg(long)]
+    inherit: bool,
+}
+
+impl Grant {
+    pub async fn run(self, client: &Client) -> Result<(), CommandError> {
+        let (grant, what, whom) = self.rule.message();
+        let reply = client
+            .admin()
+            .await?
+            .grant(pb::GrantRequest { grant, inherit: self.inherit })
+            .await?
+            .into_inner();
+        client.report_edit(
+            reply.changed,
+            &reply.warnings,
+            format!("Granted {what} to {whom}"),
+            "that is already granted",
         )
     }
 }

@@ -1,6 +1,8 @@
 //! The commands.
 
+mod access;
 mod account;
+mod apply;
 mod check;
 mod client;
 mod error;
@@ -9,6 +11,7 @@ mod group;
 mod htpasswd;
 mod ldap;
 mod output;
+mod owner;
 mod password;
 mod serve;
 mod store;
@@ -49,12 +52,14 @@ enum Command {
     Validate(validate::Validate),
     /// Hash a password, for a `user.NAME = HASH` line
     HashPassword(password::HashPassword),
-    /// Make the first admin, straight in the store; no change if there is one
+    /// Make the first admin, straight in the store; no change if one can log in
     Bootstrap(store::Bootstrap),
     /// Write the policy in PyPICloud's dump format
     Export(transfer::Export),
-    /// Merge a dump, or the users of an htpasswd file, into the policy
+    /// Merge a dump or an htpasswd file into the policy, or restore a dump
     Import(transfer::Import),
+    /// Make groups, grants and owners match a file
+    Apply(apply::Apply),
     /// Ask whether a daemon is ready
     Health(WithClient<check::Health>),
     /// Ask for a decision, and print why
@@ -64,13 +69,17 @@ enum Command {
     /// Manage groups
     Group(WithClient<group::Groups>),
     /// Give a user or group rights on a package or namespace
-    Grant(WithClient<grant::Rule>),
+    Grant(WithClient<grant::Grant>),
     /// Take rights away; a package with no grants left stays closed
     Revoke(WithClient<grant::Rule>),
     /// Remove all of a package's rules, so that its namespace's or the defaults apply
     Reset(WithClient<grant::Reset>),
     /// List grants
     Grants(WithClient<grant::List>),
+    /// Manage who may change the grants of a package or namespace
+    Owner(WithClient<owner::Owners>),
+    /// List who can reach a package, or what a user can reach, and why
+    Access(WithClient<access::Access>),
     /// Manage API tokens
     Token(WithClient<token::Tokens>),
     /// Sign up, or change your own password
@@ -101,14 +110,17 @@ async fn run(command: Command) -> Result<Exit, CommandError> {
         Command::Bootstrap(bootstrap) => bootstrap.run().await,
         Command::Export(export) => export.run().await,
         Command::Import(import) => import.run().await,
+        Command::Apply(apply) => apply.run().await,
         Command::Health(WithClient { args, client }) => return args.run(&client).await,
         Command::Check(WithClient { args, client }) => return args.run(&client).await,
         Command::User(WithClient { args, client }) => args.run(&client).await,
         Command::Group(WithClient { args, client }) => args.run(&client).await,
-        Command::Grant(WithClient { args, client }) => args.grant(&client).await,
+        Command::Grant(WithClient { args, client }) => args.run(&client).await,
         Command::Revoke(WithClient { args, client }) => args.revoke(&client).await,
         Command::Reset(WithClient { args, client }) => args.run(&client).await,
         Command::Grants(WithClient { args, client }) => args.run(&client).await,
+        Command::Owner(WithClient { args, client }) => args.run(&client).await,
+        Command::Access(WithClient { args, client }) => args.run(&client).await,
         Command::Token(WithClient { args, client }) => args.run(&client).await,
         Command::Account(WithClient { args, client }) => args.run(&client).await,
         Command::Registration(WithClient { args, client }) => args.run(&client).await,

@@ -60,6 +60,9 @@ pub struct Bootstrap {
     /// Read the password from this file
     #[arg(long, value_name = "FILE", conflicts_with = "password_stdin")]
     password_file: Option<PathBuf>,
+    /// Give this admin a new password and enable them, as when the old one is lost
+    #[arg(long)]
+    reset_password: bool,
     #[command(flatten)]
     format: Format,
 }
@@ -71,12 +74,17 @@ impl Bootstrap {
             Some(path) => super::client::read_secret(path)?,
             None => self.password.read()?,
         };
+        if self.reset_password {
+            let warnings = opened.service.recover_admin(&self.name, &password).await?;
+            let done = format!("Set the password of the admin {}", self.name);
+            return self.format.edit(true, &warnings, done, "");
+        }
         let changed = opened.service.bootstrap(&self.name, &password).await?;
         self.format.edit(
             changed,
             &[],
             format!("Made {} the first admin", self.name),
-            "there is already an admin",
+            "there is already an admin; --reset-password gives them a new password",
         )
     }
 }

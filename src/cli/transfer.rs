@@ -17,7 +17,7 @@ use crate::{
     api::grpc::pb,
     config::Environment,
     policy::{Naming, Policy, Tally},
-    service::transfer::{self, ImportReport},
+    service::transfer::{self, ImportOptions, ImportReport},
     store::file::policy_lines,
     text,
 };
@@ -26,7 +26,7 @@ use crate::{
 const EMPTY_DUMP_BYTES: usize = 1024;
 
 #[derive(clap::Args)]
-struct Place {
+pub struct Place {
     /// Go straight to the store that this INI file names, rather than through a daemon
     #[arg(short, long, value_name = "FILE")]
     config: Option<PathBuf>,
@@ -34,7 +34,7 @@ struct Place {
 
 impl Place {
     /// Settings in the environment count only if no daemon is named.
-    async fn store(&self, client: &Client) -> Result<Option<store::Opened>, CommandError> {
+    pub async fn store(&self, client: &Client) -> Result<Option<store::Opened>, CommandError> {
         let inherited = env::var_os("PKGAUTH_CONFIG").map(PathBuf::from);
         let has_settings = inherited.is_some() || Environment::of_process().names_a_backend();
         if self.config.is_none() && (client.names_a_server() || !has_settings) {
@@ -119,11 +119,14 @@ pub struct Import {
     #[arg(short, long, value_name = "FILE")]
     input: Option<PathBuf>,
     /// Add the users of this htpasswd file, and leave existing users as they are
-    #[arg(long, value_name = "FILE", conflicts_with = "input")]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["input", "replace"])]
     htpasswd: Option<PathBuf>,
     /// Report what would change, and change nothing
     #[arg(long)]
     dry_run: bool,
+    /// Restore the dump exactly: also remove what it lacks, and set its passwords
+    #[arg(long)]
+    replace: bool,
     #[command(flatten)]
     client: Client,
 }
@@ -134,13 +137,7 @@ impl Import {
         if let Some(path) = &self.htpasswd {
             return htpasswd::import(path, store, &self.client, self.dry_run).await;
         }
-        let dump = match self.input.as_deref().filter(|path| *path != Path::new("-")) {
-            Some(path) => text::read_file(path).map_err(|e| format!("{}: {e}", path.display())),
-            None => {
-                text::read_limited(io::stdin()).map_err(|error| format!("standard input: {error}"))
-            }
-        };
-        let dump = dump.map_err(|why| CommandError::usage(format!("cannot read {why}")))?;
+        let dump = read_input(self.input.as_deref())?;
         let Some(store) = store else { return self.report(&self.through_daemon(dump).await?) };
 
         let progress = spinner("Reading the dump");
@@ -155,7 +152,8 @@ impl Import {
         }
         let (users, packages) = (policy.users().len(), policy.all_rules().count());
         progress.set_message(format!("Merging {users} users and {packages} packages"));
-        let report = store.service.import(None, dump, self.dry_run).await?;
+        let options = ImportOptions { dry_run: self.dry_run, replace: self.replace };
+        let report = store.service.import(None, dump, options).await?;
         drop(progress);
         self.report(&report)
     }
@@ -163,17 +161,28 @@ impl Import {
     async fn through_daemon(&self, dump: Vec<u8>) -> Result<ImportReport, CommandError> {
         let mut admin = self.client.admin().await?;
         let _progress = spinner("Importing");
-        let reply =
-            admin.import(pb::ImportRequest { dump, dry_run: self.dry_run }).await?.into_inner();
-        let [users, groups, memberships, grants, tokens] =
-            [reply.users, reply.groups, reply.memberships, reply.grants, reply.tokens]
-                .map(|count| count.try_into().unwrap_or(0));
+        let reply = admin
+            .import(pb::ImportRequest { dump, dry_run: self.dry_run, replace: self.replace })
+            .await?
+            .into_inner();
+        let [users, groups, memberships, grants, tokens, owners, disabled] = [
+            reply.users,
+            reply.groups,
+            reply.memberships,
+            reply.grants,
+            reply.tokens,
+            reply.owners,
+            reply.disabled,
+        ]
+        .map(|count| count.try_into().unwrap_or(0));
         let tally = Tally {
             users,
             groups,
             memberships,
             grants,
             tokens,
+            owners,
+            disabled,
             registration_changed: reply.registration_changed,
         };
         let pb::ImportResponse { changed, new_admins, warnings, .. } = reply;
@@ -182,13 +191,29 @@ impl Import {
 
     fn report(&self, report: &ImportReport) -> Result<(), CommandError> {
         output::warnings(&report.warnings);
-        let Tally { users, groups, memberships, grants, tokens, registration_changed } =
-            report.tally;
-        let verb = if self.dry_run { "Would add or change" } else { "Added or changed" };
+        let Tally {
+            users,
+            groups,
+            memberships,
+            grants,
+            tokens,
+            owners,
+            disabled,
+            registration_changed,
+        } = report.tally;
+        let verb = match (self.dry_run, self.replace) {
+            (true, false) => "Would add or change",
+            (true, true) => "Would add, change or remove",
+            (false, false) => "Added or changed",
+            (false, true) => "Added, changed or removed",
+        };
+        let rare = [(owners, "lists of owners"), (disabled, "disabled users")];
+        let rare = rare.iter().filter(|(count, _)| *count > 0);
+        let rare: String = rare.map(|(count, what)| format!(", {count} {what}")).collect();
         let switch = if registration_changed { ", and the registration switch" } else { "" };
         let mut text = match report.changed {
             true => format!(
-                "{verb} {users} users, {groups} groups, {memberships} memberships, {grants} grants, {tokens} tokens{switch}."
+                "{verb} {users} users, {groups} groups, {memberships} memberships, {grants} grants, {tokens} tokens{rare}{switch}."
             ),
             false if report.warnings.is_empty() => {
                 "Nothing changed: the store already holds all of the dump.".to_owned()
@@ -205,6 +230,15 @@ impl Import {
         self.client.format.show(&value, text)?;
         self.client.check_changed(report.changed)
     }
+}
+
+/// Reads standard input if there is no path, or it is `-`.
+pub fn read_input(path: Option<&Path>) -> Result<Vec<u8>, CommandError> {
+    let (content, source) = match path.filter(|path| *path != Path::new("-")) {
+        Some(path) => (text::read_file(path), path.display().to_string()),
+        None => (text::read_limited(io::stdin()), "standard input".to_owned()),
+    };
+    content.map_err(|error| CommandError::usage(format!("cannot read {source}: {error}")))
 }
 
 /// Drawn only on a terminal, and cleared when dropped.

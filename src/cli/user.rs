@@ -9,7 +9,7 @@ use super::{
 };
 use crate::api::grpc::pb;
 
-const COLUMNS: [&str; 4] = ["username", "admin", "pending", "groups"];
+const COLUMNS: [&str; 6] = ["username", "admin", "pending", "groups", "disabled", "no_password"];
 
 #[derive(clap::Args)]
 pub struct Users {
@@ -33,11 +33,20 @@ enum Command {
         /// Make them an admin
         #[arg(long)]
         admin: bool,
+        /// Make an account for a machine, which can use only tokens
+        #[arg(long, conflicts_with = "password_stdin")]
+        no_password: bool,
         #[command(flatten)]
         password: NewPassword,
     },
     /// Remove a user, with their memberships, grants and tokens
     Remove { name: String },
+    /// End a user's password, tokens and every other way in, and keep their grants
+    Disable { name: String },
+    /// Let a disabled user in again, with the same password and tokens
+    Enable { name: String },
+    /// List the grants and tokens of users who have left the directory or the store
+    Leavers,
     /// Approve a user who has registered
     Approve { name: String },
     /// Print a sign-up token, with which someone creates their own account
@@ -57,7 +66,7 @@ enum Command {
 }
 
 fn row(user: pb::User) -> Value {
-    json!({"username": user.username, "admin": user.admin, "pending": user.pending, "groups": user.groups})
+    json!({"username": user.username, "admin": user.admin, "pending": user.pending, "groups": user.groups, "disabled": user.disabled, "no_password": user.no_password})
 }
 
 impl Users {
@@ -82,12 +91,17 @@ impl Users {
                     format.table(&COLUMNS, vec![user])
                 }
             }
-            Command::Add { name: username, admin: is_admin, password } => {
+            Command::Add { name: username, admin: is_admin, no_password, password } => {
                 let done = format!("Added the user {username}");
                 let request = pb::CreateUserRequest {
                     username,
-                    password: password.read_beside(client)?,
+                    password: if no_password {
+                        String::new()
+                    } else {
+                        password.read_beside(client)?
+                    },
                     admin: is_admin,
+                    no_password,
                 };
                 let reply = admin.create_user(request).await?;
                 client.report_edit(reply.get_ref().changed, &[], done, "that user is already there")
@@ -105,6 +119,38 @@ impl Users {
                     false => (format!("Removed the user {name}"), "there is no such user"),
                 };
                 client.report_edit(reply.changed, &reply.warnings, done, already)
+            }
+            Command::Disable { name: username } => {
+                let done = format!("Disabled {username}");
+                let request = pb::SetDisabledRequest { username, disabled: true };
+                let reply = admin.set_disabled(request).await?.into_inner();
+                client.report_edit(
+                    reply.changed,
+                    &reply.warnings,
+                    done,
+                    "they are already disabled",
+                )
+            }
+            Command::Enable { name: username } => {
+                let done = format!("Enabled {username}");
+                let request = pb::SetDisabledRequest { username, disabled: false };
+                let reply = admin.set_disabled(request).await?.into_inner();
+                client.report_edit(reply.changed, &reply.warnings, done, "they are not disabled")
+            }
+            Command::Leavers => {
+                let leavers = all_pages(async |page_token| {
+                    // Each name may cost a look-up in the directory, so the pages are small.
+                    let request = pb::ListLeaversRequest { page_size: 200, page_token };
+                    let page = admin.list_leavers(request).await?.into_inner();
+                    Ok((page.leavers, page.next_page_token))
+                });
+                let row = |leaver: pb::Leaver| {
+                    let grants: Vec<_> =
+                        leaver.grants.into_iter().map(|grant| grant.package).collect();
+                    json!({"username": leaver.username, "grants": grants, "groups": leaver.groups, "owns": leaver.owns, "tokens": leaver.tokens})
+                };
+                let columns = ["username", "grants", "groups", "owns", "tokens"];
+                format.table(&columns, leavers.await?.into_iter().map(row).collect())
             }
             Command::Approve { name: username } => {
                 let done = format!("Approved {username}");

@@ -5,7 +5,9 @@ use strsim::damerau_levenshtein as distance;
 use super::{ConfigError, Entry, Findings};
 
 /// Keys that define the config backend's policy. The environment never overrides these.
-const POLICY_PREFIXES: [&str; 4] = ["package.", "user.", "group.", "pkgauth.token."];
+const POLICY_PREFIXES: [&str; 5] =
+    ["package.", "user.", "group.", "pkgauth.token.", "pkgauth.owner."];
+pub const DISABLED_USERS: &str = "pkgauth.disabled_users";
 const SETTING_PREFIXES: [&str; 3] = ["pypi.", "auth.", "pkgauth."];
 
 pub const LISTS: [&str; 7] = [
@@ -40,6 +42,7 @@ const PACKAGE_SERVER: [&str; 14] = [
 fn known() -> impl Iterator<Item = &'static str> {
     let tables: [&[&str]; _] = [
         &LISTS,
+        &[DISABLED_USERS],
         super::lists::KEYS,
         super::settings::KEYS,
         super::ldap::KEYS,
@@ -53,7 +56,7 @@ fn known() -> impl Iterator<Item = &'static str> {
 }
 
 pub fn is_policy(key: &str) -> bool {
-    POLICY_PREFIXES.iter().any(|prefix| key.starts_with(prefix))
+    key == DISABLED_USERS || POLICY_PREFIXES.iter().any(|prefix| key.starts_with(prefix))
 }
 
 pub fn is_ours(key: &str) -> bool {
@@ -61,7 +64,10 @@ pub fn is_ours(key: &str) -> bool {
 }
 
 pub fn is_list(key: &str) -> bool {
-    key.starts_with("group.") || LISTS.contains(&key)
+    key.starts_with("group.")
+        || key.starts_with("pkgauth.owner.")
+        || key == DISABLED_USERS
+        || LISTS.contains(&key)
 }
 
 pub fn may_be_secret(key: &str) -> bool {
@@ -94,6 +100,11 @@ pub fn check_spelling(entry: &Entry, findings: &mut Findings) -> Result<(), Conf
     }
     let lowercase = key.to_lowercase();
     let (head, tail) = lowercase.split_once('.').unwrap_or((&lowercase, ""));
+    if distance(&lowercase, DISABLED_USERS) <= 2 {
+        return Err(
+            entry.problem(format!("is not {DISABLED_USERS}; ignoring it would let these users in"))
+        );
+    }
     if resembles_a_rule(key, &entry.value) {
         return Err(entry.problem(
             "looks like a rule, but a rule begins with `package.`; ignoring it could leave the \

@@ -27,3 +27,4 @@ pub use source::{Entry, Environment, Source};
 
 #[cfg(test)]
 mod tests;
+pub use keys::DISABLED_USERS;

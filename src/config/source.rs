@@ -177,7 +177,12 @@ impl Source {
         !self.settings.is_empty() || !self.policy.is_empty()
     }
 
-    /// The `user.*`, `group.*`, `package.*` and `pkgauth.token.*` lines.
+    /// Those in the file.
+    pub fn setting_keys(&self) -> impl Iterator<Item = &str> {
+        self.settings.keys().map(String::as_str)
+    }
+
+    /// The lines that define the config backend's policy, such as `user.*` and `package.*`.
     pub fn policy_entries(&self) -> &[Entry] {
         &self.policy
     }

@@ -38,6 +38,21 @@ impl Authenticator {
         self.directory_of(username).is_some()
     }
 
+    /// [`Self::is_in_directory`], for a store's transaction.
+    pub fn directory_check(&self) -> Arc<dyn Fn(&str) -> bool + Send + Sync> {
+        let directory = self.directory.clone();
+        Arc::new(move |name| directory.as_ref().is_some_and(|directory| directory.owns(name)))
+    }
+
+    /// A directory takes a name in any case, and so a config file may spell it in any.
+    pub fn is_disabled(&self, policy: &Policy, username: &str) -> bool {
+        let is_same_entry =
+            |name: &str| name.eq_ignore_ascii_case(username) && self.is_in_directory(name);
+        policy.is_disabled(username)
+            || (self.is_in_directory(username)
+                && policy.records().disabled.iter().any(|(name, _)| is_same_entry(name)))
+    }
+
     fn directory_of(&self, username: &str) -> Option<&dyn Directory> {
         self.directory.as_deref().filter(|directory| directory.owns(username))
     }
@@ -96,7 +111,8 @@ impl Authenticator {
                 return Ok(None);
             }
             let account = directory.login(username, password).await?;
-            return Ok(self.adopt(policy, account).map(|account| account.identity));
+            let identity = self.adopt(policy, account).map(|account| account.identity);
+            return Ok(identity.filter(|identity| !self.is_disabled(policy, &identity.name)));
         }
         let (user, identity) = policy.login(username).unzip();
         let hash = user.map(|user| &user.password);
@@ -104,8 +120,18 @@ impl Authenticator {
         Ok(identity.filter(|_| verified))
     }
 
-    /// An approved user, from whichever source owns the name.
+    /// A user who may be let in, from whichever source owns the name.
     pub async fn find(
+        &self,
+        policy: &Policy,
+        username: &str,
+    ) -> Result<Option<Account>, BackendError> {
+        let account = self.find_even_if_disabled(policy, username).await?;
+        Ok(account.filter(|account| !self.is_disabled(policy, &account.identity.name)))
+    }
+
+    /// Never used to let someone in.
+    pub async fn find_even_if_disabled(
         &self,
         policy: &Policy,
         username: &str,
@@ -113,7 +139,7 @@ impl Authenticator {
         if let Some(directory) = self.directory_of(username) {
             return Ok(self.adopt(policy, directory.find(username).await?));
         }
-        let found = policy.login(username);
+        let found = policy.account(username);
         Ok(found.map(|(user, identity)| Account {
             identity,
             mark: password_mark(&user.password).into(),
@@ -177,6 +203,9 @@ impl Authenticator {
             Credentials::Token(secret) => self.why_token_failed(policy, secret).await,
             Credentials::Login { password, .. } if api_token::digest(password).is_some() => {
                 self.why_token_failed(policy, password).await
+            }
+            Credentials::Login { username, .. } | Credentials::Trusted(username) => {
+                self.is_disabled(policy, username).then_some("disabled")
             }
             _ => None,
         };

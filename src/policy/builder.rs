@@ -20,6 +20,7 @@ pub struct PolicyBuilder {
     names: HashSet<Name>,
     memberships: HashMap<Name, Vec<Name>>,
     grants: HashMap<Name, Vec<Grant>>,
+    owners: Vec<(Name, Subject)>,
     spellings: BTreeMap<Name, BTreeSet<String>>,
     warnings: BTreeSet<String>,
 }
@@ -109,6 +110,11 @@ impl PolicyBuilder {
         self.policy.records.tokens.insert(token.digest, token);
     }
 
+    /// For a source that keeps no marks: the owner is whoever has the name in the same source.
+    pub fn owner(&mut self, pattern: &str, owner: Subject) {
+        self.owners.push((pattern.into(), owner));
+    }
+
     pub fn records(&mut self) -> &mut Records {
         &mut self.policy.records
     }
@@ -143,6 +149,7 @@ impl PolicyBuilder {
         for (pattern, grants) in self.grants {
             policy.set_rules(pattern, Some(RuleSet::new(grants)));
         }
+        self.owners.iter().for_each(|(pattern, owner)| policy.add_owner(pattern, owner));
         policy
     }
 }

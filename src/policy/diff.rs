@@ -33,6 +33,9 @@ pub struct Tally {
     pub memberships: usize,
     pub grants: usize,
     pub tokens: usize,
+    /// Packages and namespaces whose owners differ.
+    pub owners: usize,
+    pub disabled: usize,
     pub registration_changed: bool,
 }
 
@@ -115,9 +118,12 @@ impl Policy {
                     let held = |subject| old.and_then(|old| old.rights_of(subject));
                     tally.grants += grants.filter(|g| held(&g.subject) != Some(g.rights)).count();
                 }
-                Change::Record(record) => {
-                    tally.tokens += usize::from(record.id.kind == RecordKind::Token);
-                }
+                Change::Record(record) => match record.id.kind {
+                    RecordKind::Token => tally.tokens += 1,
+                    RecordKind::Owners => tally.owners += 1,
+                    RecordKind::Disabled => tally.disabled += 1,
+                    RecordKind::SpentInvitations => {}
+                },
                 Change::Registration(_) => tally.registration_changed = true,
             }
         }

@@ -1,5 +1,7 @@
 //! Who may do what: the data, the edits to it, and the decision. No I/O, async or clock.
 
+mod access;
+mod access_changes;
 mod action;
 mod builder;
 mod decide;
@@ -10,6 +12,7 @@ mod explain;
 mod lists;
 mod model;
 mod name;
+mod ownership;
 mod reach;
 mod record;
 mod requester;
@@ -17,13 +20,15 @@ mod rules;
 mod scope;
 mod token;
 
+pub use access::{Access, AccessSource};
+pub use access_changes::{AccessChange, access_changes};
 pub use action::{Action, Reason};
 pub use builder::PolicyBuilder;
 pub use decide::{Decision, Target, decide};
 pub use diff::{Change, Tally};
 pub use edit::{
-    Accounts, Dependency, Edit, EditPreconditions, Import, InvitationClock, Lifted, Refusal,
-    TOKEN_USERNAME,
+    Accounts, Author, Dependency, Edit, EditContext, EditPreconditions, Import, InvitationClock,
+    Lifted, Refusal, TOKEN_USERNAME,
 };
 pub use explain::explain;
 pub use lists::{GroupList, Lists};
@@ -32,11 +37,9 @@ pub use name::{
     AUTHENTICATED, EVERYONE, InvalidName, Name, Naming, Patterns, check_account_name,
     check_new_name, is_automatic_group, is_namespace,
 };
-#[cfg(test)]
-pub use record::Sample;
 pub use record::{
-    FIRST_FORMAT, Record, RecordChange, RecordId, RecordKind, Records, RecordsDocument,
-    RecordsDocumentError, SpentInvitations, check_format,
+    Disabled, FIRST_FORMAT, Owners, Record, RecordChange, RecordId, RecordKind, Records,
+    RecordsDocument, RecordsDocumentError, SpentInvitations, check_format,
 };
 pub use requester::{Identity, Requester};
 pub use rules::{Grant, Rights, RuleSet, Subject};

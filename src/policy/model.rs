@@ -21,6 +21,16 @@ pub struct User {
     pub pending: bool,
 }
 
+impl User {
+    /// Begins what an account without a password has in place of a hash. A random text follows, so
+    /// that each account has a mark of its own.
+    pub const NO_PASSWORD: &str = "!pkgauth-no-password-";
+
+    pub fn has_no_password(&self) -> bool {
+        self.password.starts_with(Self::NO_PASSWORD)
+    }
+}
+
 impl fmt::Debug for User {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("User")
@@ -68,8 +78,17 @@ impl Policy {
         self.users.iter()
     }
 
-    /// An approved user, with the identity that they get by logging in.
+    pub fn is_disabled(&self, name: &str) -> bool {
+        self.records.disabled.get(name).is_some()
+    }
+
+    /// An approved user who is not disabled, with the identity that they get by logging in.
     pub fn login(&self, name: &str) -> Option<(&User, Identity)> {
+        self.account(name).filter(|_| !self.is_disabled(name))
+    }
+
+    /// The same, disabled or not. Never used to let someone in.
+    pub fn account(&self, name: &str) -> Option<(&User, Identity)> {
         let (name, user) = self.users.get_key_value(name).filter(|(_, user)| !user.pending)?;
         let groups = self.memberships.get(name).cloned().unwrap_or_default();
         Some((user, Identity { name: name.clone(), admin: user.admin, groups }))
@@ -80,12 +99,16 @@ impl Policy {
         let subject = Subject::User(name.clone());
         self.users.contains_key(name)
             || self.memberships.contains_key(name)
+            || self.is_disabled(name)
+            || self.records.owners.iter().any(|(_, owners)| owners.users.contains_key(&**name))
             || self.tokens().any(|token| token.owner == **name)
             || self.all_rules().any(|(_, rules)| rules.rights_of(&subject).is_some())
     }
 
+    /// Those who are approved and not disabled.
     pub fn admins(&self) -> impl Iterator<Item = &Name> {
-        self.users().filter(|(_, user)| user.admin && !user.pending).map(|(name, _)| name)
+        let approved = self.users().filter(|(_, user)| user.admin && !user.pending);
+        approved.map(|(name, _)| name).filter(|name| !self.is_disabled(name))
     }
 
     /// Sorted, without `everyone` and `authenticated`.

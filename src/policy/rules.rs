@@ -2,9 +2,9 @@
 
 use std::{fmt, sync::Arc};
 
-use super::{EVERYONE, Name};
+use super::{EVERYONE, Identity, Name, lists::grant_reaches};
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Rights {
     pub read: bool,
     pub write: bool,
@@ -73,6 +73,12 @@ impl Subject {
         match self {
             Self::User(name) | Self::Group(name) => name,
         }
+    }
+
+    /// Whether it is `everyone` or `authenticated`, in any spelling.
+    pub fn reaches_every_user(&self) -> bool {
+        let nobody_special = Identity { name: "".into(), admin: false, groups: Arc::default() };
+        matches!(self, Self::Group(name) if grant_reaches(name, Some(&nobody_special)))
     }
 
     pub fn kind(&self) -> &'static str {

@@ -3,23 +3,23 @@
 use serde_json::json;
 
 use super::{
-    Error, Page, PageRequest, RequestContext,
+    ApplyReport, ApplyRequest, Error, Page, PageRequest, RequestContext,
     authenticate::check_username,
-    edits, effects,
+    edits,
     htpasswd::HtpasswdReport,
     now,
-    transfer::{self, ImportReport},
+    transfer::{self, ImportOptions, ImportReport},
 };
 use crate::{
     policy::{
-        self, Action, Edit, Grant, Name, Policy, Refusal, Rights, Subject, Target,
+        self, Action, Edit, Grant, Name, Policy, Refusal, Subject, Target, User,
         check_account_name, check_new_name,
     },
     store::Load,
 };
 
 /// The only handle with admin methods, so that a forgotten check does not compile.
-pub struct Admin<'a>(RequestContext<'a>);
+pub struct Admin<'a>(pub(super) RequestContext<'a>);
 
 impl<'a> RequestContext<'a> {
     pub fn into_admin(self) -> Result<Admin<'a>, Error> {
@@ -35,7 +35,36 @@ impl<'a> RequestContext<'a> {
             return Ok(name);
         }
         check_username(&name)?;
-        Ok(service.users.find(policy, &name).await?.map_or(name, |account| account.identity.name))
+        let account = service.users.find_even_if_disabled(policy, &name).await?;
+        Ok(account.map_or(name, |account| account.identity.name))
+    }
+
+    /// Makes an edit that [`Admin`] or [`Owner`](super::Owner) has found the requester may make.
+    pub(super) async fn edit_as_authorized(&self, mut edit: Edit) -> Result<Outcome, Error> {
+        let (service, policy) = (self.service, &self.snapshot.policy);
+        service.policy.require_editable()?;
+        match &mut edit {
+            Edit::SetAdmin { name, admin: true } => service.require_stored_user(name)?,
+            Edit::AddMember { user, .. }
+            | Edit::AddOwner { owner: Subject::User(user), .. }
+            | Edit::Grant { grant: Grant { subject: Subject::User(user), .. }, .. }
+                if service.users.is_in_directory(user) =>
+            {
+                check_username(user)?;
+                let account = service.users.find_even_if_disabled(policy, user).await?;
+                *user = account.ok_or_else(|| Refusal::NoSuchUser(user.clone()))?.identity.name;
+            }
+            Edit::DeleteUser { name: user }
+            | Edit::RemoveMember { user, .. }
+            | Edit::RemoveOwner { owner: Subject::User(user), .. }
+            | Edit::Revoke { grant: Grant { subject: Subject::User(user), .. }, .. } => {
+                *user = self.spelling(user.clone()).await?;
+            }
+            _ => {}
+        }
+        let applied = service.edit(Some(self), edit.clone()).await?;
+        let effects = self.effects(&edit, &applied).await;
+        Ok(Outcome { changed: applied.changed(), warnings: [applied.warnings, effects].concat() })
     }
 
     pub(super) fn require_admin(&self) -> Result<(), Error> {
@@ -61,6 +90,8 @@ pub struct UserView {
     pub name: Name,
     pub admin: bool,
     pub pending: bool,
+    pub disabled: bool,
+    pub no_password: bool,
     pub groups: Vec<Name>,
 }
 
@@ -68,7 +99,9 @@ impl UserView {
     fn stored(policy: &Policy, name: &str) -> Option<Self> {
         let user = policy.user(name)?;
         let groups = policy.groups_of(name).to_vec();
-        Some(Self { name: name.into(), admin: user.admin, pending: user.pending, groups })
+        let (admin, pending, no_password) = (user.admin, user.pending, user.has_no_password());
+        let disabled = policy.is_disabled(name);
+        Some(Self { name: name.into(), admin, pending, disabled, no_password, groups })
     }
 }
 
@@ -91,12 +124,16 @@ impl Admin<'_> {
         let (service, policy) = (self.0.service, &self.0.snapshot.policy);
         let view = match service.users.is_in_directory(name) {
             false => UserView::stored(policy, name),
-            true => service.users.find(policy, name).await?.map(|account| UserView {
-                name: account.identity.name,
-                admin: account.identity.admin,
-                pending: false,
-                groups: account.identity.groups.to_vec(),
-            }),
+            true => {
+                service.users.find_even_if_disabled(policy, name).await?.map(|account| UserView {
+                    disabled: service.users.is_disabled(policy, &account.identity.name),
+                    no_password: false,
+                    name: account.identity.name,
+                    admin: account.identity.admin,
+                    pending: false,
+                    groups: account.identity.groups.to_vec(),
+                })
+            }
         };
         view.ok_or_else(|| Refusal::NoSuchUser(name.into()).into())
     }
@@ -115,51 +152,6 @@ impl Admin<'_> {
         Ok(page.select(members, |name| [name, "", ""])?.map(Name::clone))
     }
 
-    /// Each grant with its package or namespace, and notes on what the list does not show.
-    pub async fn grants(
-        &self,
-        package: Option<&str>,
-        subject: Option<Subject>,
-        page: &PageRequest,
-    ) -> Result<(Page<(Name, Grant)>, Vec<String>), Error> {
-        let naming = self.0.snapshot.policy.naming();
-        // An invalid name may be stored, and so may be asked for.
-        let package = package.map(|name| naming.pattern(name).unwrap_or(name.into()));
-        let subject = match subject {
-            Some(Subject::User(name)) => Some(Subject::User(self.0.spelling(name).await?)),
-            other => other,
-        };
-        let (source, snapshot) = (&self.0.service.rules, &self.0.snapshot);
-        let looked_up = match &package {
-            Some(package) => source.governing(snapshot, package).await?,
-            None => None,
-        };
-        let governing = looked_up.as_ref().map(|(pattern, rules)| (&**pattern, rules));
-        let policy;
-        let rules: Vec<_> = if package.is_some() {
-            snapshot.require_source()?;
-            looked_up.iter().map(|(pattern, rules)| (pattern, rules)).collect()
-        } else {
-            policy = self.0.whole_policy().await?;
-            policy.all_rules().collect()
-        };
-        let mut notes = Vec::new();
-        if page.token.is_empty() {
-            notes.extend(package.iter().flat_map(|name| self.0.unlisted_rules(name, governing)));
-            let stored = &self.0.snapshot.policy;
-            notes.extend(subject.as_ref().and_then(|name| effects::other_spelling(stored, name)));
-        }
-        let grants = rules
-            .into_iter()
-            .filter(|(pattern, _)| package.as_deref().is_none_or(|wanted| wanted == &***pattern))
-            .flat_map(|(pattern, rules)| rules.grants().iter().map(move |grant| (pattern, grant)))
-            .filter(|(_, grant)| subject.as_ref().is_none_or(|wanted| *wanted == grant.subject));
-        let page = page.select(grants, |(pattern, Grant { subject, .. })| {
-            [pattern, subject.kind(), subject.name()]
-        })?;
-        Ok((page.map(|(pattern, grant)| (pattern.clone(), grant.clone())), notes))
-    }
-
     pub async fn create_user(
         &self,
         name: &str,
@@ -169,8 +161,29 @@ impl Admin<'_> {
         let service = self.0.service;
         let hash = service.hash_for(name, password).await?;
         let edit = Edit::CreateUser { name: name.into(), password: hash, admin };
-        let same = |user: &policy::User| user.admin == admin && !user.pending;
+        let same = |user: &User| user.admin == admin && !user.pending;
         service.create_user(Some(&self.0), edit, password, same).await
+    }
+
+    /// Makes an account for a machine, which can use only tokens.
+    pub async fn create_user_without_password(
+        &self,
+        name: &str,
+        admin: bool,
+    ) -> Result<bool, Error> {
+        let service = self.0.service;
+        service.require_stored_user(name)?;
+        let password = format!("{}{:032x}", User::NO_PASSWORD, rand::random::<u128>()).into();
+        let edit = Edit::CreateUser { name: name.into(), password, admin };
+        let is_same = |user: &User| user.has_no_password() && user.admin == admin;
+        match service.edit(Some(&self.0), edit).await {
+            Err(Error::Refused(Refusal::UserExists(_)))
+                if service.policy.last().policy.user(name).is_some_and(is_same) =>
+            {
+                Ok(false)
+            }
+            outcome => outcome.map(|_| true),
+        }
     }
 
     pub async fn set_password(&self, name: &str, password: &str) -> Result<(), Error> {
@@ -179,32 +192,8 @@ impl Admin<'_> {
     }
 
     /// Makes any edit that carries no secret.
-    pub async fn edit(&self, mut edit: Edit) -> Result<Outcome, Error> {
-        let service = self.0.service;
-        service.policy.require_editable()?;
-        if let Edit::Grant { grant, .. } | Edit::Revoke { grant, .. } = &edit
-            && grant.rights == Rights::NONE
-        {
-            return Err(Error::malformed("give read, write or both"));
-        }
-        match &mut edit {
-            Edit::SetAdmin { name, admin: true } => service.require_stored_user(name)?,
-            Edit::AddMember { user, .. }
-            | Edit::Grant { grant: Grant { subject: Subject::User(user), .. }, .. }
-                if service.users.is_in_directory(user) =>
-            {
-                *user = self.user(user).await?.name;
-            }
-            Edit::DeleteUser { name: user }
-            | Edit::RemoveMember { user, .. }
-            | Edit::Revoke { grant: Grant { subject: Subject::User(user), .. }, .. } => {
-                *user = self.0.spelling(user.clone()).await?;
-            }
-            _ => {}
-        }
-        let applied = service.edit(Some(&self.0), edit.clone()).await?;
-        let effects = self.0.effects(&edit, &applied).await;
-        Ok(Outcome { changed: applied.changed(), warnings: [applied.warnings, effects].concat() })
+    pub async fn edit(&self, edit: Edit) -> Result<Outcome, Error> {
+        self.0.edit_as_authorized(edit).await
     }
 
     /// Whether a name is a directory's, rather than the store's.
@@ -240,12 +229,20 @@ impl Admin<'_> {
         off_thread(move || transfer::write_dump(&policy, gzip)).await
     }
 
-    pub async fn import(&self, dump: Vec<u8>, dry_run: bool) -> Result<ImportReport, Error> {
+    pub async fn import(
+        &self,
+        dump: Vec<u8>,
+        options: ImportOptions,
+    ) -> Result<ImportReport, Error> {
         let service = self.0.service;
         service.policy.require_editable()?;
         let naming = self.0.snapshot.policy.naming();
         let dump = off_thread(move || transfer::read_dump(dump, naming)).await?;
-        service.import(Some(&self.0), dump, dry_run).await
+        service.import(Some(&self.0), dump, options).await
+    }
+
+    pub async fn apply(&self, request: ApplyRequest) -> Result<ApplyReport, Error> {
+        self.0.service.apply(Some(&self.0), request).await
     }
 
     pub async fn import_htpasswd(
@@ -271,7 +268,7 @@ impl Admin<'_> {
 }
 
 /// Runs on a blocking thread, because a large dump would otherwise delay decisions.
-async fn off_thread<T: Send + 'static>(
+pub(super) async fn off_thread<T: Send + 'static>(
     work: impl FnOnce() -> Result<T, Error> + Send + 'static,
 ) -> Result<T, Error> {
     let interrupted = |_| crate::backend::BackendError::Unavailable("shutting down".into());

@@ -93,7 +93,9 @@ fn unusable_passwords(dump: &Policy) -> impl Iterator<Item = String> {
     dump.users().filter_map(|(name, user)| {
         let why = match StoredHash::parse(&user.password) {
             _ if **name == *TOKEN_USERNAME => "this name is for API tokens".to_owned(),
-            Err(why) if !user.password.is_empty() => format!("the hash {why}"),
+            Err(why) if !user.password.is_empty() && !user.has_no_password() => {
+                format!("the hash {why}")
+            }
             _ => return None,
         };
         Some(format!("the user {:?} can never log in: {why}", Event::clip(name)))

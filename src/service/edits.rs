@@ -4,40 +4,56 @@ use std::{collections::BTreeSet, sync::Arc};
 
 use serde_json::{Value, json};
 
-use super::{Error, RequestContext, Service, now, removed::Removed};
+use super::{
+    Error, RequestContext, Service, admin::off_thread, apply::policy_changes, now, removed::Removed,
+};
 use crate::{
+    credential::StoredHash,
     policy::{
-        Accounts, Edit, EditPreconditions, Grant, InvitationClock, Name, Refusal, Requester,
-        Subject, User,
+        Accounts, Author, Edit, EditContext, EditPreconditions, Grant, Identity, InvitationClock,
+        Name, Refusal, Requester, Subject, User,
     },
-    store::Applied,
+    store::{Applied, Load},
     telemetry::{AuditLog, Event, METRICS},
 };
 
 impl Service {
+    pub(super) fn edit_context(&self) -> EditContext {
+        let (key, now) = (self.signup_key.as_ref(), now());
+        EditContext {
+            accounts: match self.users.has_directory() {
+                true => Accounts::AlsoInDirectory,
+                false => Accounts::Stored,
+            },
+            invitations: key
+                .map(|key| InvitationClock { now, expired_before: key.expired_before(now) }),
+            is_in_directory: self.users.directory_check(),
+            is_usable_hash: |hash| StoredHash::parse(hash).is_ok(),
+        }
+    }
+
     /// The preconditions of an edit by `author`, who is `None` when no credentials are needed.
     pub(super) fn preconditions(
         &self,
         author: Option<&RequestContext<'_>>,
         edit: &Edit,
     ) -> EditPreconditions {
-        let in_directory = match edit {
-            // A local account must exist first, because creating it removes whatever had its name.
-            Edit::AddMember { user, .. }
-            | Edit::Grant { grant: Grant { subject: Subject::User(user), .. }, .. } => {
-                self.users.is_in_directory(user)
-            }
-            _ => self.users.has_directory(),
-        };
-        let mut preconditions = EditPreconditions::from(if in_directory {
-            Accounts::AlsoInDirectory
-        } else {
-            Accounts::Stored
-        });
-        let (key, now) = (self.signup_key.as_ref(), now());
-        preconditions.context.invitations =
-            key.map(|key| InvitationClock { now, expired_before: key.expired_before(now) });
+        let mut preconditions = EditPreconditions::from(self.edit_context());
+        // A local account must exist first, because creating it removes whatever had its name.
+        if let Edit::AddMember { user, .. }
+        | Edit::AddOwner { owner: Subject::User(user), .. }
+        | Edit::Grant { grant: Grant { subject: Subject::User(user), .. }, .. } = edit
+            && !self.users.is_in_directory(user)
+        {
+            preconditions.context.accounts = Accounts::Stored;
+        }
         let Some(author) = author else { return preconditions };
+        preconditions.author = author.identity().map(|identity| {
+            let stored = author.snapshot.policy.groups_of(&identity.name);
+            let groups = identity.groups.iter().filter(|group| !stored.contains(group)).cloned();
+            let identity = Identity { groups: groups.collect(), ..identity.clone() };
+            Author { identity, may_administer: author.may_administer() }
+        });
         let token_owner = match edit {
             Edit::CreateToken(token) => Some(token.owner.as_str()),
             _ => None,
@@ -78,16 +94,36 @@ impl Service {
             let changed = applied.changed() || matches!(edit, Edit::CancelInvitations { .. });
             METRICS.edits.inc_by(changed.into());
             let (operation, mut details) = describe(edit, applied);
-            // These three name all that they remove.
+            // These name all that they remove.
             if !matches!(
                 edit,
-                Edit::Revoke { .. } | Edit::RemoveMember { .. } | Edit::RevokeToken { .. }
+                Edit::Revoke { .. }
+                    | Edit::RemoveOwner { .. }
+                    | Edit::Reconcile { .. }
+                    | Edit::RemoveMember { .. }
+                    | Edit::RevokeToken { .. }
             ) {
                 Removed::by(applied).add_to(&mut details);
             }
             record(&audit, &actor, operation, details, changed);
         };
         Ok(self.policy.edit(edit, preconditions, committed).await?)
+    }
+
+    /// A dry run plans the edit against the store as it is now, and writes nothing.
+    pub(super) async fn edit_or_plan(
+        &self,
+        author: Option<&RequestContext<'_>>,
+        edit: Edit,
+        dry_run: bool,
+    ) -> Result<Applied, Error> {
+        if !dry_run {
+            return self.edit(author, edit).await;
+        }
+        self.policy.refresh(Load::Whole).await?;
+        let policy = self.policy.current()?.policy.clone();
+        let preconditions = self.preconditions(author, &edit);
+        off_thread(move || Ok(Applied::plan(policy, &edit, &preconditions)?)).await
     }
 
     /// Fails unless the store, and not a directory, holds this user's password and admin status.
@@ -158,11 +194,13 @@ fn describe(edit: &Edit, applied: &Applied) -> (&'static str, Value) {
         let name = Event::clip(subject.name());
         json!({"package": package, subject.kind(): name, "rights": rights.letters()})
     };
+    let ownership = |package: &str, owner: &Subject| json!({"package": package, owner.kind(): Event::clip(owner.name())});
     match edit {
         Edit::CreateUser { name, admin, .. } => {
             ("create_user", json!({"user": **name, "admin": admin}))
         }
         Edit::Bootstrap { name, .. } => ("bootstrap", user(name)),
+        Edit::RecoverAdmin { name, .. } => ("reset_admin_password", user(name)),
         Edit::Register { name, .. } => ("register", user(name)),
         Edit::RedeemSignup { name, .. } => ("redeem_signup_token", user(name)),
         Edit::CancelInvitations { name } => ("cancel_signup_tokens", user(name)),
@@ -170,11 +208,26 @@ fn describe(edit: &Edit, applied: &Applied) -> (&'static str, Value) {
         Edit::DeleteUser { name } => ("delete_user", user(name)),
         Edit::SetPassword { name, .. } => ("set_password", user(name)),
         Edit::SetAdmin { name, admin } => ("set_admin", json!({"user": **name, "admin": admin})),
+        Edit::SetDisabled { name, disabled: true } => ("disable_user", user(name)),
+        Edit::SetDisabled { name, disabled: false } => ("enable_user", user(name)),
         Edit::CreateGroup { name } => ("create_group", group(name)),
         Edit::DeleteGroup { name } => ("delete_group", group(name)),
         Edit::AddMember { group, user } => ("add_member", member(group, user)),
         Edit::RemoveMember { group, user } => ("remove_member", member(group, user)),
-        Edit::Grant { package, grant } => ("grant", rule(package, grant)),
+        Edit::Grant { package, grant, inherit } => {
+            let mut details = rule(package, grant);
+            if *inherit {
+                details["inherit"] = json!(true);
+            }
+            ("grant", details)
+        }
+        Edit::AddOwner { package, owner } => ("add_owner", ownership(package, owner)),
+        Edit::RemoveOwner { package, owner } => ("remove_owner", ownership(package, owner)),
+        Edit::Reconcile { prune, .. } => {
+            let changes = policy_changes(&applied.before, &applied.after);
+            let changes: Vec<_> = changes.iter().map(ToString::to_string).collect();
+            ("apply", json!({"prune": prune, "changes": changes}))
+        }
         Edit::Revoke { package, grant } => ("revoke", rule(package, grant)),
         Edit::ResetPackage { package } => ("reset_package", json!({"package": package})),
         Edit::SetRegistration { enabled } => ("set_registration", json!({"enabled": enabled})),
@@ -186,10 +239,10 @@ fn describe(edit: &Edit, applied: &Applied) -> (&'static str, Value) {
             ("revoke_token", json!({"owner": Event::clip(owner), "name": Event::clip(name)}))
         }
         Edit::ImportUsers(_) => ("import_htpasswd", json!(applied.before.tally(&applied.changes))),
-        Edit::Import(_) => {
+        Edit::Import(_) | Edit::Replace(_) => {
             let mut details = json!(applied.before.tally(&applied.changes));
             details["new_admins"] = json!(new_admins(applied));
-            ("import", details)
+            (if matches!(edit, Edit::Import(_)) { "import" } else { "replace" }, details)
         }
     }
 }

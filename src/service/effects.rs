@@ -25,7 +25,7 @@ impl RequestContext<'_> {
             |name: &str| after.naming().pattern(name).unwrap_or(name.into()).into_owned();
         let mut warnings = Vec::new();
         match edit {
-            Edit::Grant { package, grant } => {
+            Edit::Grant { package, grant, .. } => {
                 warnings.extend(self.hidden_grant(after, &normalised(package), grant).await);
                 if let Subject::Group(group) = &grant.subject {
                     warnings.extend(self.unknown_directory_group(before, group).await);
@@ -70,6 +70,21 @@ impl RequestContext<'_> {
                     ));
                 }
                 warnings.extend(tokens_made_for_others(after, name));
+            }
+            Edit::SetDisabled { name, disabled: true } => {
+                warnings.extend(tokens_made_for_others(after, name));
+            }
+            Edit::AddOwner { owner: Subject::Group(group), .. } => {
+                warnings.extend(self.unknown_directory_group(before, group).await);
+            }
+            Edit::RemoveOwner { package, owner } => {
+                let identity = self.stand_in(after, owner).await;
+                if identity.is_some_and(|identity| after.owns(&identity, &normalised(package))) {
+                    warnings.push(format!(
+                        "the {owner} still owns it, through a group or a namespace; `pkgauth owner \
+                         list` shows which"
+                    ));
+                }
             }
             Edit::CancelInvitations { name } if after.user(name).is_some() => {
                 warnings.push(format!("{name:?} already has an account, which stays"));
@@ -281,7 +296,7 @@ fn describe(Grant { subject, rights }: &Grant) -> String {
     format!("{} for {subject}", rights.words().join(" and "))
 }
 
-fn list<T: Display>(items: impl IntoIterator<Item = T>) -> String {
+pub(super) fn list<T: Display>(items: impl IntoIterator<Item = T>) -> String {
     let mut items = items.into_iter();
     let named: Vec<_> = items.by_ref().take(MOST_NAMED).map(|item| item.to_string()).collect();
     match items.count() {

@@ -48,7 +48,10 @@ impl Error {
                 Refusal::NoSuchGroup(_) => (ErrorKind::NotFound, "NO_SUCH_GROUP"),
                 Refusal::UserExists(_) => (ErrorKind::AlreadyExists, "USER_EXISTS"),
                 Refusal::TokenExists(_) => (ErrorKind::AlreadyExists, "TOKEN_EXISTS"),
-                Refusal::LastAdmin(_) => (ErrorKind::FailedPrecondition, "LAST_ADMIN"),
+                Refusal::NotAnAdmin { .. } => (ErrorKind::NotFound, "NO_SUCH_USER"),
+                Refusal::LastAdmin(_) | Refusal::DisablingOneself | Refusal::DumpLacksAdmin => {
+                    (ErrorKind::FailedPrecondition, "LAST_ADMIN")
+                }
                 Refusal::Pending(_) => (ErrorKind::FailedPrecondition, "USER_PENDING"),
                 Refusal::Outdated => (ErrorKind::Conflict, "OUTDATED"),
                 Refusal::RegistrationOff => (ErrorKind::FailedPrecondition, "REGISTRATION_OFF"),

@@ -1,22 +1,26 @@
 //! The use cases, free of any transport.
 //!
 //! [`Service::context`] authenticates a requester. The [`RequestContext`] decides, and is the only
-//! way to an [`Admin`] or to a user's own [`SelfService`] handle.
+//! way to an [`Admin`], an [`Owner`] or a user's own [`SelfService`] handle.
 
 mod access;
 mod account;
 mod admin;
+mod apply;
 mod authenticate;
 mod dump_file;
 mod dump_remarks;
 mod edits;
+mod effective_access;
 mod effects;
 mod error;
 mod error_kind;
 mod hash_upgrades;
 pub mod htpasswd;
 mod htpasswd_file;
+mod leavers;
 mod listing;
+mod owner;
 mod page;
 mod removed;
 mod rule_source;
@@ -31,9 +35,12 @@ use std::sync::Arc;
 pub use access::{RequestContext, Verdict};
 pub use account::{Registration, SelfService};
 pub use admin::{Admin, Outcome, UserView};
+pub use apply::{ApplyReport, ApplyRequest};
 pub use error::Error;
 pub use error_kind::ErrorKind;
 pub use hash_upgrades::HashUpgrades;
+pub use leavers::Leftovers;
+pub use owner::{Owner, Ownership};
 pub use page::{Page, PageRequest};
 pub use rule_source::RuleSource;
 pub use tokens::TokenRequest;

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::{
-    policy::{Change, Grant, Name, Rights, RuleSet, Token},
+    policy::{Change, Grant, Name, Rights, RuleSet, Subject, Token},
     store::Applied,
 };
 
@@ -14,6 +14,7 @@ pub(super) struct Removed<'a> {
     /// A group, and the user who has left it.
     pub memberships: Vec<(&'a Name, &'a Name)>,
     pub tokens: Vec<&'a Token>,
+    pub owners: Vec<(&'a Name, Subject)>,
     /// The packages and namespaces whose last grant went.
     pub closed: Vec<&'a Name>,
 }
@@ -44,6 +45,13 @@ impl<'a> Removed<'a> {
         }
         let tokens = applied.before.tokens().map(|token| &**token);
         removed.tokens.extend(tokens.filter(|token| applied.after.token(&token.digest).is_none()));
+        for (pattern, owner, _) in applied.before.ownerships() {
+            let left = applied.after.records().owners.get(pattern);
+            if !left.is_some_and(|left| left.subjects().any(|subject| subject == owner)) {
+                removed.owners.push((pattern, owner));
+            }
+        }
+        removed.owners.sort();
         removed.grants.sort_by_key(|&(pattern, grant)| (pattern, &grant.subject));
         removed.memberships.sort();
         removed.tokens.sort_by_key(|&token| (&token.owner, &token.name));
@@ -62,7 +70,11 @@ impl<'a> Removed<'a> {
             .map(|(group, user)| json!({"group": ***group, "user": ***user}));
         let tokens =
             self.tokens.iter().map(|token| json!({"owner": token.owner, "name": token.name}));
-        let lists: [(_, Vec<_>); 3] = [
+        let owners = self.owners.iter();
+        let owners =
+            owners.map(|(name, owner)| json!({"package": ***name, owner.kind(): **owner.name()}));
+        let lists: [(_, Vec<_>); 4] = [
+            ("removed_owners", owners.collect()),
             ("removed_grants", grants.collect()),
             ("removed_memberships", memberships.collect()),
             ("removed_tokens", tokens.collect()),

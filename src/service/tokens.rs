@@ -90,7 +90,7 @@ impl Service {
 
 impl SelfService<'_> {
     /// The acting user, or someone else if an admin is asking.
-    fn whose(&self, owner: &str) -> Result<Name, Error> {
+    pub(super) fn whose(&self, owner: &str) -> Result<Name, Error> {
         if owner.is_empty() || *owner == *self.name {
             return Ok(self.name.clone());
         }

@@ -6,8 +6,15 @@ pub use super::dump_file::{Dump, read_dump, write_dump};
 use super::{Error, RequestContext, Service, edits};
 use crate::{
     policy::{Accounts, Edit, Policy, Tally},
-    store::{Applied, Load},
+    store::Load,
 };
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct ImportOptions {
+    pub dry_run: bool,
+    /// Makes the policy exactly the dump's, where an import otherwise adds to it.
+    pub replace: bool,
+}
 
 #[derive(Debug, serde::Serialize)]
 pub struct ImportReport {
@@ -36,23 +43,22 @@ impl Service {
         Ok(!self.edit(None, edit).await?.changes.is_empty())
     }
 
+    /// Gives an admin a new password, and returns warnings.
+    pub async fn recover_admin(&self, name: &str, password: &str) -> Result<Vec<String>, Error> {
+        let password = self.hash_for(name, password).await?;
+        Ok(self.edit(None, Edit::RecoverAdmin { name: name.into(), password }).await?.warnings)
+    }
+
     pub async fn import(
         &self,
         author: Option<&RequestContext<'_>>,
         dump: Dump,
-        dry_run: bool,
+        options: ImportOptions,
     ) -> Result<ImportReport, Error> {
         self.policy.require_editable()?;
         let incoming = dump.content.policy.clone();
-        let edit = Edit::Import(dump.content);
-        let applied = match dry_run {
-            true => {
-                self.policy.refresh(Load::Whole).await?;
-                let policy = self.policy.current()?.policy.clone();
-                Applied::plan(policy, &edit, &self.preconditions(author, &edit))?
-            }
-            false => self.edit(author, edit).await?,
-        };
+        let edit = if options.replace { Edit::Replace } else { Edit::Import }(dump.content);
+        let applied = self.edit_or_plan(author, edit, options.dry_run).await?;
         let remarks = self.remarks_on_dump(&incoming, &applied.before);
         Ok(ImportReport {
             changed: !applied.changes.is_empty(),

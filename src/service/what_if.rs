@@ -27,6 +27,9 @@ impl Service {
             let explanation = match context.identity() {
                 _ if !explain => String::new(),
                 Some(_) => policy::explain(&decision, &context.requester, action),
+                None if self.users.is_disabled(&context.snapshot.policy, name) => {
+                    format!("The user {name:?} is disabled.")
+                }
                 None if self.users.is_in_directory(name) => {
                     format!(
                         "There is no such user as {name:?} in the directory, or they are disabled."

@@ -49,8 +49,8 @@ impl Applied {
         edit: &Edit,
         preconditions: &EditPreconditions,
     ) -> Result<Self, Refusal> {
-        preconditions.check(&before)?;
-        let edited = before.apply(edit, preconditions.context)?;
+        preconditions.check(&before, edit)?;
+        let edited = before.apply(edit, preconditions.context.clone())?;
         let changes = before.changes_to(&edited.policy);
         let after = if changes.is_empty() { before.clone() } else { Arc::new(edited.policy) };
         Ok(Self { before, after, changes, warnings: edited.warnings })

@@ -6,7 +6,7 @@ use prost_types::Timestamp;
 use tonic::{Request, Response};
 
 use super::{
-    Reply,
+    Reply, convert,
     pb::{self, account_service_server::AccountService},
     split,
 };
@@ -66,6 +66,24 @@ impl AccountService for Accounts {
         let (owner, request) = self.owner(request).await?;
         owner.change_password(&request.new_password).await?;
         Ok(Response::new(pb::ChangePasswordResponse {}))
+    }
+
+    async fn list_user_access(
+        &self,
+        request: Request<pb::ListUserAccessRequest>,
+    ) -> Reply<pb::ListUserAccessResponse> {
+        let (user, request) = self.owner(request).await?;
+        let page = PageRequest { size: request.page_size, token: request.page_token };
+        let listed = user.access(&request.username, &page).await?;
+        let page = listed.page.map(|(pattern, access)| pb::list_user_access_response::Entry {
+            package: pattern.as_deref().unwrap_or_default().into(),
+            access: Some(convert::access(&access)),
+        });
+        Ok(Response::new(pb::ListUserAccessResponse {
+            entries: page.items,
+            next_page_token: page.next_token,
+            notes: listed.notes,
+        }))
     }
 
     async fn create_token(

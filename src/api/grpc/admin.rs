@@ -6,12 +6,16 @@ use tonic::{Request, Response};
 
 use super::{
     Reply,
-    pb::{self, admin_service_server::AdminService, subject::Kind},
+    convert::{self, count, filled, grant, package_grant, required_subject, subject, user},
+    pb::{self, admin_service_server::AdminService},
     split,
 };
 use crate::{
-    policy::{Edit, Grant, Name, Rights, Subject},
-    service::{Admin, Error, Outcome, PageRequest, Service, UserView, transfer::ImportReport},
+    policy::Edit,
+    service::{
+        Admin, ApplyRequest, Error, Outcome, Owner, PageRequest, Service,
+        transfer::{ImportOptions, ImportReport},
+    },
 };
 
 pub struct Administration(pub Arc<Service>);
@@ -20,6 +24,11 @@ impl Administration {
     async fn admin<T>(&self, request: Request<T>) -> Result<(Admin<'_>, T), Error> {
         let (credentials, message) = split(request);
         Ok((self.0.context(&credentials).await?.into_admin()?, message))
+    }
+
+    async fn owner<T>(&self, request: Request<T>) -> Result<(Owner<'_>, T), Error> {
+        let (credentials, message) = split(request);
+        Ok((self.0.context(&credentials).await?.into_owner()?, message))
     }
 }
 
@@ -57,8 +66,12 @@ impl AdminService for Administration {
         request: Request<pb::CreateUserRequest>,
     ) -> Reply<pb::CreateUserResponse> {
         let (admin, request) = self.admin(request).await?;
-        let changed =
-            admin.create_user(&request.username, &request.password, request.admin).await?;
+        let pb::CreateUserRequest { username, password, admin: is_admin, no_password } = request;
+        let changed = match (no_password, password.is_empty()) {
+            (false, _) => admin.create_user(&username, &password, is_admin).await?,
+            (true, true) => admin.create_user_without_password(&username, is_admin).await?,
+            (true, false) => return Err(Error::malformed("give a password or no_password").into()),
+        };
         Ok(Response::new(pb::CreateUserResponse { changed }))
     }
 
@@ -100,6 +113,29 @@ impl AdminService for Administration {
             .edit(Edit::SetAdmin { name: request.username.into(), admin: request.admin })
             .await?;
         Ok(Response::new(pb::SetAdminResponse { changed, warnings }))
+    }
+
+    async fn set_disabled(
+        &self,
+        request: Request<pb::SetDisabledRequest>,
+    ) -> Reply<pb::SetDisabledResponse> {
+        let (admin, request) = self.admin(request).await?;
+        let Outcome { changed, warnings } =
+            admin.set_disabled(&request.username, request.disabled).await?;
+        Ok(Response::new(pb::SetDisabledResponse { changed, warnings }))
+    }
+
+    async fn list_leavers(
+        &self,
+        request: Request<pb::ListLeaversRequest>,
+    ) -> Reply<pb::ListLeaversResponse> {
+        let (admin, request) = self.admin(request).await?;
+        let page = PageRequest { size: request.page_size, token: request.page_token };
+        let page = admin.leavers(&page).await?.map(convert::leaver);
+        Ok(Response::new(pb::ListLeaversResponse {
+            leavers: page.items,
+            next_page_token: page.next_token,
+        }))
     }
 
     async fn list_groups(
@@ -176,10 +212,10 @@ impl AdminService for Administration {
         &self,
         request: Request<pb::ListGrantsRequest>,
     ) -> Reply<pb::ListGrantsResponse> {
-        let (admin, request) = self.admin(request).await?;
+        let (owner, request) = self.owner(request).await?;
         let page = PageRequest { size: request.page_size, token: request.page_token };
         let package = filled(&request.package);
-        let (page, notes) = admin.grants(package, subject(request.subject), &page).await?;
+        let (page, notes) = owner.grants(package, subject(request.subject), &page).await?;
         let page = page.map(package_grant);
         Ok(Response::new(pb::ListGrantsResponse {
             grants: page.items,
@@ -189,16 +225,16 @@ impl AdminService for Administration {
     }
 
     async fn grant(&self, request: Request<pb::GrantRequest>) -> Reply<pb::GrantResponse> {
-        let (admin, request) = self.admin(request).await?;
+        let (owner, request) = self.owner(request).await?;
         let (package, grant) = grant(request.grant)?;
-        let Outcome { changed, warnings } = admin.edit(Edit::Grant { package, grant }).await?;
+        let Outcome { changed, warnings } = owner.grant(package, grant, request.inherit).await?;
         Ok(Response::new(pb::GrantResponse { changed, warnings }))
     }
 
     async fn revoke(&self, request: Request<pb::RevokeRequest>) -> Reply<pb::RevokeResponse> {
-        let (admin, request) = self.admin(request).await?;
+        let (owner, request) = self.owner(request).await?;
         let (package, grant) = grant(request.grant)?;
-        let Outcome { changed, warnings } = admin.edit(Edit::Revoke { package, grant }).await?;
+        let Outcome { changed, warnings } = owner.revoke(package, grant).await?;
         Ok(Response::new(pb::RevokeResponse { changed, warnings }))
     }
 
@@ -210,6 +246,57 @@ impl AdminService for Administration {
         let Outcome { changed, warnings } =
             admin.edit(Edit::ResetPackage { package: request.package }).await?;
         Ok(Response::new(pb::ResetPackageResponse { changed, warnings }))
+    }
+
+    async fn list_package_access(
+        &self,
+        request: Request<pb::ListPackageAccessRequest>,
+    ) -> Reply<pb::ListPackageAccessResponse> {
+        let (owner, request) = self.owner(request).await?;
+        let page = PageRequest { size: request.page_size, token: request.page_token };
+        let listed = owner.package_access(&request.package, &page).await?;
+        let page = listed.page.map(|(who, access)| pb::list_package_access_response::Entry {
+            subject: Some((&who).into()),
+            access: Some(convert::access(&access)),
+        });
+        Ok(Response::new(pb::ListPackageAccessResponse {
+            entries: page.items,
+            next_page_token: page.next_token,
+            notes: listed.notes,
+        }))
+    }
+
+    async fn list_owners(
+        &self,
+        request: Request<pb::ListOwnersRequest>,
+    ) -> Reply<pb::ListOwnersResponse> {
+        let (owner, request) = self.owner(request).await?;
+        let page = PageRequest { size: request.page_size, token: request.page_token };
+        let page = owner.owners(filled(&request.package), &page)?.map(convert::ownership);
+        Ok(Response::new(pb::ListOwnersResponse {
+            owners: page.items,
+            next_page_token: page.next_token,
+        }))
+    }
+
+    async fn add_owner(
+        &self,
+        request: Request<pb::AddOwnerRequest>,
+    ) -> Reply<pb::AddOwnerResponse> {
+        let (owner, request) = self.owner(request).await?;
+        let Outcome { changed, warnings } =
+            owner.add_owner(request.package, required_subject(request.owner)?).await?;
+        Ok(Response::new(pb::AddOwnerResponse { changed, warnings }))
+    }
+
+    async fn remove_owner(
+        &self,
+        request: Request<pb::RemoveOwnerRequest>,
+    ) -> Reply<pb::RemoveOwnerResponse> {
+        let (owner, request) = self.owner(request).await?;
+        let Outcome { changed, warnings } =
+            owner.remove_owner(request.package, required_subject(request.owner)?).await?;
+        Ok(Response::new(pb::RemoveOwnerResponse { changed, warnings }))
     }
 
     async fn set_registration(
@@ -247,8 +334,9 @@ impl AdminService for Administration {
 
     async fn import(&self, request: Request<pb::ImportRequest>) -> Reply<pb::ImportResponse> {
         let (admin, request) = self.admin(request).await?;
+        let options = ImportOptions { dry_run: request.dry_run, replace: request.replace };
         let ImportReport { changed, tally, new_admins, warnings } =
-            admin.import(request.dump, request.dry_run).await?;
+            admin.import(request.dump, options).await?;
         Ok(Response::new(pb::ImportResponse {
             changed,
             users: count(tally.users),
@@ -256,6 +344,8 @@ impl AdminService for Administration {
             memberships: count(tally.memberships),
             grants: count(tally.grants),
             tokens: count(tally.tokens),
+            owners: count(tally.owners),
+            disabled: count(tally.disabled),
             registration_changed: tally.registration_changed,
             new_admins,
             warnings,
@@ -280,6 +370,11 @@ impl AdminService for Administration {
         }))
     }
 
+    async fn apply(&self, request: Request<pb::ApplyRequest>) -> Reply<pb::ApplyResponse> {
+        let (admin, pb::ApplyRequest { file, prune, dry_run }) = self.admin(request).await?;
+        Ok(Response::new(admin.apply(ApplyRequest { file, prune, dry_run }).await?.into()))
+    }
+
     async fn invalidate_cache(
         &self,
         request: Request<pb::InvalidateCacheRequest>,
@@ -287,45 +382,5 @@ impl AdminService for Administration {
         let (admin, request) = self.admin(request).await?;
         admin.invalidate_cache(filled(&request.username)).await?;
         Ok(Response::new(pb::InvalidateCacheResponse {}))
-    }
-}
-
-fn filled(text: &str) -> Option<&str> {
-    (!text.is_empty()).then_some(text)
-}
-
-fn count(size: usize) -> i32 {
-    size.try_into().unwrap_or(i32::MAX)
-}
-
-fn user(view: UserView) -> pb::User {
-    let groups = view.groups.iter().map(ToString::to_string).collect();
-    pb::User { username: view.name.to_string(), admin: view.admin, pending: view.pending, groups }
-}
-
-fn subject(message: Option<pb::Subject>) -> Option<Subject> {
-    Some(match message?.kind? {
-        Kind::User(name) => Subject::User(name.into()),
-        Kind::Group(name) => Subject::Group(name.into()),
-    })
-}
-
-fn grant(message: Option<pb::PackageGrant>) -> Result<(String, Grant), Error> {
-    let message = message.unwrap_or_default();
-    let subject = subject(message.subject)
-        .ok_or_else(|| Error::malformed("the grant names no user or group"))?;
-    Ok((message.package, Grant { subject, rights: Rights::new(message.read, message.write) }))
-}
-
-fn package_grant((package, grant): (Name, Grant)) -> pb::PackageGrant {
-    let kind = match grant.subject {
-        Subject::User(name) => Kind::User(name.to_string()),
-        Subject::Group(name) => Kind::Group(name.to_string()),
-    };
-    pb::PackageGrant {
-        package: package.to_string(),
-        subject: Some(pb::Subject { kind: Some(kind) }),
-        read: grant.rights.read,
-        write: grant.rights.write,
     }
 }

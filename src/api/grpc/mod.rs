@@ -4,6 +4,7 @@ mod access;
 mod account;
 mod admin;
 pub mod codec;
+mod convert;
 mod status;
 
 use std::sync::Arc;

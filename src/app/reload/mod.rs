@@ -162,7 +162,10 @@ impl Watcher {
         let policy = next.policy.as_ref();
         let reopened =
             policy.map(|next| truncation::reopened(&current.policy, next)).unwrap_or_default();
-        let may_widen = !reopened.is_empty() || next.settings.lists != *current.lists;
+        let enables = policy.is_some_and(|next| {
+            current.policy.records().disabled.iter().any(|(name, _)| !next.is_disabled(name))
+        });
+        let may_widen = enables || !reopened.is_empty() || next.settings.lists != *current.lists;
         truncation::check(&self.in_force, &files, may_widen, requested)?;
         if (next.settings.backend, next.settings.naming) != self.backend_and_naming
             || policy.is_some() != self.health.is_some()

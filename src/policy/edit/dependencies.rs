@@ -1,7 +1,7 @@
 //! What an edit depends on, for a store that reads only that much afresh before it plans one.
 
 use super::Edit;
-use crate::policy::{Name, Subject};
+use crate::policy::{Name, RecordId, RecordKind, Subject};
 
 /// pkgauth's own records are never among these: nothing else writes them, so a store knows them.
 #[derive(Debug, Clone, Copy)]
@@ -26,6 +26,7 @@ pub enum Dependency<'a> {
 #[derive(Debug, Clone)]
 pub enum Lifted {
     Rules(Name),
+    Record(RecordId),
 }
 
 impl Edit {
@@ -42,34 +43,50 @@ impl Edit {
             Self::CreateUser { name, .. } | Self::RedeemSignup { name, .. } => {
                 vec![UserAndMentions(name)]
             }
-            Self::Bootstrap { name, .. } | Self::DeleteUser { name } => {
+            Self::Bootstrap { name, .. }
+            | Self::RecoverAdmin { name, .. }
+            | Self::DeleteUser { name } => {
                 vec![UserAndMentions(name), Admins]
             }
             Self::Register { name, .. } => vec![UserAndMentions(name), Registration],
             Self::ApproveUser { name }
             | Self::SetPassword { name, .. }
             | Self::CancelInvitations { name } => vec![User(name)],
-            Self::SetAdmin { name, .. } => vec![User(name), Admins],
+            Self::SetAdmin { name, .. } | Self::SetDisabled { name, .. } => {
+                vec![User(name), Admins]
+            }
             Self::CreateGroup { name } | Self::DeleteGroup { name } => vec![GroupAndMentions(name)],
             Self::AddMember { group, user } | Self::RemoveMember { group, user } => {
                 vec![User(user), Group(group)]
             }
-            Self::Grant { package, grant } => vec![Rules(package), account(&grant.subject)],
+            // It copies a namespace's rules, under whatever spellings they are stored.
+            Self::Grant { inherit: true, .. } => vec![Everything],
+            Self::Grant { package, grant, .. } => vec![Rules(package), account(&grant.subject)],
             Self::Revoke { package, grant } => {
                 vec![RulesToRemove(package, Some(&grant.subject)), account(&grant.subject)]
             }
             Self::ResetPackage { package } => vec![RulesToRemove(package, None)],
+            Self::AddOwner { owner, .. } | Self::RemoveOwner { owner, .. } => vec![account(owner)],
             Self::SetRegistration { .. } => vec![Registration],
             Self::CreateToken(token) => vec![User(&token.owner)],
             Self::RevokeToken { .. } => vec![],
-            Self::Import(_) | Self::ImportUsers(_) => vec![Everything],
+            Self::Import(_) | Self::ImportUsers(_) | Self::Replace(_) | Self::Reconcile { .. } => {
+                vec![Everything]
+            }
         }
+    }
+
+    pub fn depends_on_everything(&self) -> bool {
+        self.dependencies().iter().any(|dependency| matches!(dependency, Dependency::Everything))
     }
 
     /// Another daemon may still enforce it, after it vanished from the store by other means.
     pub fn lifts(&self) -> Option<Lifted> {
         match self {
             Self::ResetPackage { package } => Some(Lifted::Rules(package.as_str().into())),
+            Self::SetDisabled { name, disabled: false } => {
+                Some(Lifted::Record(RecordId { kind: RecordKind::Disabled, key: name.clone() }))
+            }
             _ => None,
         }
     }

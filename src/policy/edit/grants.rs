@@ -4,9 +4,17 @@ use super::{Draft, Refusal};
 use crate::policy::{Grant, Name, Rights, RuleSet, Subject};
 
 impl Draft {
-    pub(super) fn grant(&mut self, package: &str, grant: &Grant) -> Result<(), Refusal> {
+    pub(super) fn grant(
+        &mut self,
+        package: &str,
+        grant: &Grant,
+        inherit: bool,
+    ) -> Result<(), Refusal> {
         let pattern = self.policy.naming.pattern(package).map_err(Refusal::invalid("package"))?;
         self.require(&grant.subject)?;
+        if inherit {
+            self.inherit_rules(&pattern);
+        }
         let rules = match self.policy.rules(&pattern) {
             Some(rules) => {
                 let held = rules.rights_of(&grant.subject).unwrap_or_default();
@@ -22,6 +30,24 @@ impl Draft {
         };
         self.policy.set_rules(pattern.into(), Some(rules));
         Ok(())
+    }
+
+    fn inherit_rules(&mut self, pattern: &str) {
+        let warning = match (self.policy.rules(pattern), self.policy.enclosing_namespace(pattern)) {
+            (Some(_), _) => format!("{pattern:?} already has rules of its own, so none are copied"),
+            (None, None) => {
+                format!("no namespace with rules holds {pattern:?}, so none are copied")
+            }
+            (None, Some((namespace, rules))) => {
+                let warning = format!(
+                    "{pattern:?} starts with a copy of the rules of {namespace:?}, and does not \
+                     follow later changes to them"
+                );
+                self.policy.set_rules(pattern.into(), Some(rules.clone()));
+                warning
+            }
+        };
+        self.warnings.push(warning);
     }
 
     pub(super) fn revoke(&mut self, package: &str, grant: &Grant) -> Result<(), Refusal> {

@@ -27,15 +27,19 @@ impl Draft {
             self.policy.set_member(name, &user, false);
         }
         Arc::make_mut(&mut self.policy.groups).remove(name);
-        self.remove_grants(|subject| matches!(subject, Subject::Group(group) if group == name));
+        let is_it = |subject: &Subject| matches!(subject, Subject::Group(group) if group == name);
+        self.remove_grants(is_it);
+        self.remove_ownerships(is_it);
         Ok(())
     }
 
-    /// Removes the grants left over from earlier groups with these names.
+    /// Removes the grants and ownerships left over from earlier groups with these names.
     pub(super) fn forget_namesake_groups(&mut self, new: impl Fn(&str) -> bool) {
         // With a directory they may be the grants of its group of that name.
         if self.context.accounts == Accounts::Stored {
-            self.remove_grants(|subject| matches!(subject, Subject::Group(name) if new(name)));
+            let is_new = |subject: &Subject| matches!(subject, Subject::Group(name) if new(name));
+            self.remove_grants(is_new);
+            self.remove_ownerships(is_new);
         }
     }
 }

@@ -1,13 +1,18 @@
 //! Import: adds one policy to another, as `ppc-import` does.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
 
 use foldhash::HashSet;
 
 use super::{Accounts, Draft, Refusal};
 use crate::{
     limits::{PACKAGES_PER_TOKEN, PENDING_USERS, TOKENS_PER_USER},
-    policy::{Change, Grant, Name, Policy, RecordKind, RuleSet, Subject, Token, password_mark},
+    policy::{
+        Change, Disabled, Grant, Name, Policy, RecordKind, RuleSet, Subject, Token, password_mark,
+    },
 };
 
 /// What a dump says.
@@ -58,7 +63,7 @@ impl Draft {
     }
 
     /// A store that is already over a limit still takes an import that adds nothing to that count.
-    fn check_limits(&self, before: &Policy) -> Result<(), Refusal> {
+    pub(super) fn check_limits(&self, before: &Policy) -> Result<(), Refusal> {
         let over = |what, count, limit| Err(Refusal::ImportOverLimit { what, count, limit });
         let pending = |policy: &Policy| policy.users().filter(|(_, user)| user.pending).count();
         let count = pending(&self.policy);
@@ -141,7 +146,8 @@ impl Draft {
     }
 
     fn merge_users(&mut self, incoming: &Policy) {
-        let mut demoted = Vec::new();
+        let (mut demoted, had_a_working_admin) =
+            (Vec::new(), self.working_admins().next().is_some());
         let users = Arc::make_mut(&mut self.policy.users);
         for (name, new) in incoming.users() {
             let user = users.entry(name.clone()).or_insert_with(|| new.clone());
@@ -167,7 +173,8 @@ impl Draft {
                 });
             }
         }
-        let none_left = self.policy.admins().next().is_none();
+        let none_left = self.policy.admins().next().is_none()
+            || (had_a_working_admin && self.working_admins().next().is_none());
         for name in demoted {
             let user = Arc::make_mut(&mut self.policy.users).get_mut(name);
             self.warnings.push(match user {
@@ -204,10 +211,21 @@ impl Draft {
                         self.spend_invitations_until(name, issued.0);
                     }
                 }
-                #[cfg(test)]
-                RecordKind::Sample => {
-                    self.policy.records.samples = incoming.records.samples.clone()
-                }
+                RecordKind::Owners => self.merge_owners(incoming),
+                RecordKind::Disabled => self.merge_disabled(incoming),
+            }
+        }
+    }
+
+    /// An import disables, and never enables.
+    fn merge_disabled(&mut self, incoming: &Policy) {
+        let names: BTreeSet<_> = incoming.records.disabled.iter().map(|(name, _)| name).collect();
+        for name in names {
+            match self.keep_an_admin(name) {
+                Ok(()) => self.policy.records.disabled.insert(name.clone(), Disabled {}),
+                Err(_) => self.warnings.push(format!(
+                    "{name:?} stays enabled, against the dump, or there would be no admin"
+                )),
             }
         }
     }

@@ -1,12 +1,16 @@
 //! Edits, each validated here once for every store.
 
+mod admins;
 mod dependencies;
 mod grants;
 mod groups;
 mod import_users;
 mod invitations;
 mod merge;
+mod owners;
 mod preconditions;
+mod reconcile;
+mod replace;
 mod tokens;
 mod users;
 
@@ -15,7 +19,7 @@ use std::sync::Arc;
 pub use self::{
     dependencies::{Dependency, Lifted},
     merge::Import,
-    preconditions::{Accounts, EditContext, EditPreconditions, InvitationClock},
+    preconditions::{Accounts, Author, EditContext, EditPreconditions, InvitationClock},
 };
 use super::{
     Grant, InvalidName, Name, Policy, Subject, Token, User, check_account_name, is_automatic_group,
@@ -33,8 +37,13 @@ pub enum Edit {
         password: Arc<str>,
         admin: bool,
     },
-    /// Creates an admin, unless there is one.
+    /// Creates an admin, unless one can log in.
     Bootstrap {
+        name: Name,
+        password: Arc<str>,
+    },
+    /// Gives an admin a new password, and enables them.
+    RecoverAdmin {
         name: Name,
         password: Arc<str>,
     },
@@ -64,6 +73,10 @@ pub enum Edit {
         name: Name,
         admin: bool,
     },
+    SetDisabled {
+        name: Name,
+        disabled: bool,
+    },
     CreateGroup {
         name: Name,
     },
@@ -81,6 +94,8 @@ pub enum Edit {
     Grant {
         package: String,
         grant: Grant,
+        /// Starts rules that are new from those of the enclosing namespace.
+        inherit: bool,
     },
     Revoke {
         package: String,
@@ -88,6 +103,14 @@ pub enum Edit {
     },
     ResetPackage {
         package: String,
+    },
+    AddOwner {
+        package: String,
+        owner: Subject,
+    },
+    RemoveOwner {
+        package: String,
+        owner: Subject,
     },
     SetRegistration {
         enabled: bool,
@@ -100,6 +123,12 @@ pub enum Edit {
     Import(Import),
     /// Adds those who do not exist yet, each with their hash.
     ImportUsers(Arc<[(Name, Arc<str>)]>),
+    Replace(Import),
+    /// Takes only the groups, grants and owners of `wanted`.
+    Reconcile {
+        wanted: Policy,
+        prune: bool,
+    },
 }
 
 #[derive(Debug)]
@@ -122,8 +151,14 @@ pub enum Refusal {
     UserExists(Name),
     #[error("a token named {0:?} already exists; revoke it first")]
     TokenExists(String),
-    #[error("{0:?} is the last admin; make another admin first")]
+    #[error("{0:?} is the last admin who can log in; make another admin first")]
     LastAdmin(Name),
+    #[error("you may be the last admin, so another admin must disable you")]
+    DisablingOneself,
+    #[error("the dump has no admin who can log in, so it would lock everyone out")]
+    DumpLacksAdmin,
+    #[error("{name:?} is not an admin; name one, such as {admin:?}")]
+    NotAnAdmin { name: Name, admin: Name },
     #[error("the user {0:?} is waiting for approval; approve them first")]
     Pending(Name),
     #[error("an account or token that this call relies on has just changed; try again")]
@@ -171,11 +206,8 @@ impl Draft {
             Edit::CreateUser { name, password, admin } => {
                 self.create_user(name, user(password, *admin, false))?;
             }
-            Edit::Bootstrap { name, password } => {
-                if self.policy.admins().next().is_none() {
-                    self.create_user(name, user(password, true, false))?;
-                }
-            }
+            Edit::Bootstrap { name, password } => self.bootstrap(name, password)?,
+            Edit::RecoverAdmin { name, password } => self.recover_admin(name, password)?,
             Edit::Register { name, password } => {
                 self.register(name, user(password, false, true))?
             }
@@ -187,6 +219,7 @@ impl Draft {
             Edit::DeleteUser { name } => self.delete_user(name)?,
             Edit::SetPassword { name, password } => self.set_password(name, password)?,
             Edit::SetAdmin { name, admin } => self.set_admin(name, *admin)?,
+            Edit::SetDisabled { name, disabled } => self.set_disabled(name, *disabled)?,
             Edit::CreateGroup { name } => self.create_group(name)?,
             Edit::DeleteGroup { name } => self.delete_group(name)?,
             Edit::AddMember { group, user } => {
@@ -197,12 +230,14 @@ impl Draft {
                 self.policy.set_member(group, user, true);
             }
             Edit::RemoveMember { group, user } => self.policy.set_member(group, user, false),
-            Edit::Grant { package, grant } => self.grant(package, grant)?,
+            Edit::Grant { package, grant, inherit } => self.grant(package, grant, *inherit)?,
             Edit::Revoke { package, grant } => self.revoke(package, grant)?,
             Edit::ResetPackage { package } => {
                 let pattern = self.stored_pattern(package)?;
                 self.policy.set_rules(pattern, None);
             }
+            Edit::AddOwner { package, owner } => self.add_owner(package, owner)?,
+            Edit::RemoveOwner { package, owner } => self.remove_owner(package, owner)?,
             Edit::SetRegistration { enabled } => self.policy.allow_register = *enabled,
             Edit::CreateToken(token) => self.create_token(token)?,
             Edit::RevokeToken { owner, name } => {
@@ -210,6 +245,8 @@ impl Draft {
             }
             Edit::Import(incoming) => self.merge(incoming)?,
             Edit::ImportUsers(users) => self.import_users(users)?,
+            Edit::Replace(incoming) => self.replace(incoming)?,
+            Edit::Reconcile { wanted, prune } => self.reconcile(wanted, *prune)?,
         }
         Ok(())
     }
@@ -230,6 +267,18 @@ impl Draft {
             Accounts::AlsoInDirectory => {
                 check_account_name(subject.name()).map_err(Refusal::invalid(subject.kind()))
             }
+        }
+    }
+
+    /// Beside a directory, a local account must still exist: creating it would erase its grants.
+    fn require_defined(&self, subject: &Subject) -> Result<(), Refusal> {
+        match subject {
+            Subject::User(name)
+                if self.policy.user(name).is_none() && !(self.context.is_in_directory)(name) =>
+            {
+                Err(Refusal::NoSuchUser(name.clone()))
+            }
+            _ => self.require(subject),
         }
     }
 }

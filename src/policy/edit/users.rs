@@ -5,7 +5,10 @@ use std::sync::Arc;
 use super::{Draft, Refusal, TOKEN_USERNAME};
 use crate::{
     limits::PENDING_USERS,
-    policy::{InvalidName, Name, RecordKind, Subject, Token, User, check_new_name, password_mark},
+    policy::{
+        Disabled, InvalidName, Name, RecordKind, Subject, Token, User, check_new_name,
+        password_mark,
+    },
 };
 
 impl Draft {
@@ -19,6 +22,7 @@ impl Draft {
         }
         self.forget_users(|known| known == &**name);
         Arc::make_mut(&mut self.policy.users).insert(name.clone(), user);
+        self.policy.records.disabled.remove(name);
         // Or one would work again if PyPICloud removed the user.
         self.spend_invitations(name);
         Ok(())
@@ -44,16 +48,13 @@ impl Draft {
         Ok(())
     }
 
-    fn keep_an_admin(&self, leaving: &Name) -> Result<(), Refusal> {
-        if self.policy.admins().eq([leaving]) {
-            return Err(Refusal::LastAdmin(leaving.clone()));
-        }
-        Ok(())
-    }
-
     pub(super) fn delete_user(&mut self, name: &Name) -> Result<(), Refusal> {
         self.keep_an_admin(name)?;
         Arc::make_mut(&mut self.policy.users).remove(name);
+        // A directory's user is still there, and must stay disabled.
+        if !(self.context.is_in_directory)(name) {
+            self.policy.records.disabled.remove(name);
+        }
         self.forget_users(|known| known == &**name);
         self.spend_invitations(name);
         Ok(())
@@ -68,9 +69,24 @@ impl Draft {
         self.update_user(name, |user| user.admin = admin)
     }
 
+    pub(super) fn set_disabled(&mut self, name: &Name, disabled: bool) -> Result<(), Refusal> {
+        if !disabled && self.policy.is_disabled(name) {
+            self.policy.records.disabled.remove(name);
+            return Ok(());
+        }
+        self.require_defined(&Subject::User(name.clone()))?;
+        if disabled {
+            self.keep_an_admin(name)?;
+            self.policy.records.disabled.insert(name.clone(), Disabled {});
+        }
+        Ok(())
+    }
+
     pub(super) fn set_password(&mut self, name: &Name, password: &Arc<str>) -> Result<(), Refusal> {
         let old_mark = self.policy.user(name).map(|user| password_mark(&user.password));
+        let before = self.policy.clone();
         self.update_user(name, |user| user.password = password.clone())?;
+        self.renew_ownerships(name, &before);
         let is_theirs = |token: &&Arc<Token>| {
             token.owner == **name && Some(&token.owner_mark) == old_mark.as_ref()
         };
@@ -86,13 +102,14 @@ impl Draft {
         if self.policy.memberships.keys().any(|user| gone(user)) {
             Arc::make_mut(&mut self.policy.memberships).retain(|user, _| !gone(user));
         }
-        self.remove_grants(|subject| matches!(subject, Subject::User(name) if gone(name)));
+        let is_gone = |subject: &Subject| matches!(subject, Subject::User(name) if gone(name));
+        self.remove_grants(is_gone);
         for kind in RecordKind::ALL {
             match kind {
                 RecordKind::Token => self.remove_tokens(|token| gone(&token.owner)),
-                RecordKind::SpentInvitations => {}
-                #[cfg(test)]
-                RecordKind::Sample => self.policy.records.samples.remove_where(|key, _| gone(key)),
+                RecordKind::Owners => self.remove_ownerships(is_gone),
+                // These take access away, and so outlast the name.
+                RecordKind::SpentInvitations | RecordKind::Disabled => {}
             }
         }
     }

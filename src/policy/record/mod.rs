@@ -3,8 +3,10 @@
 //! A record is a typed value under a key. Stores, dumps and replica sync see only a kind, a key and
 //! JSON, so a new kind needs no change to them. CONTRIBUTING.md has the recipe.
 
+mod disabled;
 mod document;
 mod invitations;
+mod owners;
 mod table;
 
 use std::{fmt::Debug, hash::Hash, sync::Arc};
@@ -13,8 +15,10 @@ use serde::{Serialize, de::DeserializeOwned};
 
 use self::table::AnyTable;
 pub use self::{
+    disabled::Disabled,
     document::{RecordsDocument, RecordsDocumentError},
     invitations::SpentInvitations,
+    owners::Owners,
     table::{DamagedRecordError, RecordTable},
 };
 use super::{Name, Token, TokenDigest};
@@ -71,57 +75,57 @@ impl RecordKey for TokenDigest {
 
 /// Derives every list of kinds from one, so that none can miss a kind.
 macro_rules! record_kinds {
-    ($($(#[$condition:meta])? $field:ident: $record:ident,)*) => {
+    ($($field:ident: $record:ident,)*) => {
         #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub enum RecordKind {
-            $($(#[$condition])? $record,)*
+            $($record,)*
         }
 
         impl RecordKind {
-            pub const ALL: &[Self] = &[$($(#[$condition])? Self::$record,)*];
+            pub const ALL: &[Self] = &[$(Self::$record,)*];
 
             pub fn name(self) -> &'static str {
                 match self {
-                    $($(#[$condition])? Self::$record => $record::KIND,)*
+                    $(Self::$record => $record::KIND,)*
                 }
             }
 
             fn format(self) -> u32 {
                 match self {
-                    $($(#[$condition])? Self::$record => $record::FORMAT,)*
+                    $(Self::$record => $record::FORMAT,)*
                 }
             }
 
             /// Whether losing such a record could let someone in.
             pub fn restricts(self) -> bool {
                 match self {
-                    $($(#[$condition])? Self::$record => $record::STRICTEST.is_some(),)*
+                    $(Self::$record => $record::STRICTEST.is_some(),)*
                 }
             }
         }
 
         #[derive(Debug, Clone, Default, PartialEq, Eq)]
         pub struct Records {
-            $($(#[$condition])? pub $field: RecordTable<$record>,)*
+            $(pub $field: RecordTable<$record>,)*
         }
 
         impl Records {
             fn table(&self, kind: RecordKind) -> &dyn AnyTable {
                 match kind {
-                    $($(#[$condition])? RecordKind::$record => &self.$field,)*
+                    $(RecordKind::$record => &self.$field,)*
                 }
             }
 
             fn table_mut(&mut self, kind: RecordKind) -> &mut dyn AnyTable {
                 match kind {
-                    $($(#[$condition])? RecordKind::$record => &mut self.$field,)*
+                    $(RecordKind::$record => &mut self.$field,)*
                 }
             }
 
             /// What turns these records into `next`.
             pub fn changes_to(&self, next: &Self) -> Vec<RecordChange> {
                 let mut changes = Vec::new();
-                $($(#[$condition])? self.$field.compare(&next.$field, |key, json| {
+                $(self.$field.compare(&next.$field, |key, json| {
                     let id = RecordId { kind: RecordKind::$record, key };
                     changes.push(RecordChange { id, json });
                 });)*
@@ -134,8 +138,8 @@ macro_rules! record_kinds {
 record_kinds! {
     tokens: Token,
     spent_invitations: SpentInvitations,
-    #[cfg(test)]
-    samples: Sample,
+    owners: Owners,
+    disabled: Disabled,
 }
 
 impl RecordKind {
@@ -199,17 +203,4 @@ fn newest_format() -> u32 {
 pub fn check_format(format: i64) -> Result<u32, UnknownFormatError> {
     let known = |format: &u32| (FIRST_FORMAT..=newest_format()).contains(format);
     u32::try_from(format).ok().filter(known).ok_or(UnknownFormatError(format))
-}
-
-/// A kind that no store has heard of, for the tests of every store.
-#[cfg(test)]
-#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-pub struct Sample(pub u8);
-
-#[cfg(test)]
-impl Record for Sample {
-    type Key = Name;
-    const KIND: &'static str = "sample";
-    const FORMAT: u32 = 2;
-    const STRICTEST: Option<Self> = Some(Self(u8::MAX));
 }

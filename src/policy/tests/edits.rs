@@ -65,7 +65,8 @@ fn bootstrap_never_promotes_someone_who_registered_the_name() {
 #[test]
 fn grants_name_known_subjects_unless_there_is_a_directory() {
     let mut world = World::new("");
-    let edit = Edit::Grant { package: "a".into(), grant: to_group("ops", Rights::READ) };
+    let edit =
+        Edit::Grant { package: "a".into(), grant: to_group("ops", Rights::READ), inherit: false };
     assert!(world.policy.apply(&edit, Accounts::AlsoInDirectory).is_ok());
     assert_eq!(world.edit(edit), Err(Refusal::NoSuchGroup("ops".into())));
 }
@@ -83,7 +84,11 @@ fn a_first_rule_warns_of_the_namespace_it_hides() {
     let mut world = World::new("package.acme-*.user.ann = r");
     let mut grant = |package: &str, user| {
         world
-            .edit(Edit::Grant { package: package.into(), grant: to_user(user, Rights::READ) })
+            .edit(Edit::Grant {
+                package: package.into(),
+                grant: to_user(user, Rights::READ),
+                inherit: false,
+            })
             .unwrap()
     };
     assert!(grant("acme-db", "ben")[0].contains("\"acme-*\""));

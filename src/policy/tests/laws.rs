@@ -3,12 +3,12 @@ use proptest::{collection::vec, prelude::*, sample::select};
 use super::*;
 use crate::{store::file::policy_lines, testing::seeded};
 
-const USERS: &[&str] = &["ann", "ben", "ci", "root"];
+pub(super) const USERS: &[&str] = &["ann", "ben", "ci", "root"];
 const GROUPS: &[&str] = &["devs", "ops", "admin", "everyone", "authenticated"];
-const PATTERNS: &[&str] = &["a", "A", "a-b", "A_b", "a-b-c", "a-*", "a_b_*", "z"];
-const PACKAGES: &[&str] = &["a", "a-b", "a-b-c", "a-b-d", "a-x", "z", "other"];
+pub(super) const PATTERNS: &[&str] = &["a", "A", "a-b", "A_b", "a-b-c", "a-*", "a_b_*", "z"];
+pub(super) const PACKAGES: &[&str] = &["a", "a-b", "a-b-c", "a-b-d", "a-x", "z", "other"];
 
-fn lines() -> impl Strategy<Value = Vec<String>> {
+pub(super) fn lines() -> impl Strategy<Value = Vec<String>> {
     let words = |names| vec(select(names), 0..3).prop_map(|names| names.join(" "));
     let letters = || select(&["", "r", "w", "rw"][..]).prop_map(str::to_owned);
     let rule = |kind, names| {
@@ -40,7 +40,7 @@ fn scopes() -> impl Strategy<Value = Scope> {
         .prop_map(|(packages, write, admin)| scope(&packages, write, admin))
 }
 
-fn edits() -> impl Strategy<Value = Edit> {
+pub(super) fn edits() -> impl Strategy<Value = Edit> {
     let name = |names| select(names).prop_map(Name::from);
     let rule = || {
         let rights = select(vec![Rights::READ, Rights::WRITE, Rights::BOTH]);
@@ -58,21 +58,26 @@ fn edits() -> impl Strategy<Value = Edit> {
         name(GROUPS).prop_map(|name| Edit::DeleteGroup { name }),
         (name(GROUPS), name(USERS)).prop_map(|(group, user)| Edit::AddMember { group, user }),
         (name(GROUPS), name(USERS)).prop_map(|(group, user)| Edit::RemoveMember { group, user }),
-        rule().prop_map(|(package, grant)| Edit::Grant { package, grant }),
+        rule().prop_map(|(package, grant)| Edit::Grant { package, grant, inherit: false }),
         rule().prop_map(|(package, grant)| Edit::Revoke { package, grant }),
+        rule().prop_map(|(package, grant)| Edit::Grant { package, grant, inherit: true }),
+        rule().prop_map(|(package, grant)| Edit::AddOwner { package, owner: grant.subject }),
+        rule().prop_map(|(package, grant)| Edit::RemoveOwner { package, owner: grant.subject }),
+        (name(USERS), any::<bool>())
+            .prop_map(|(name, disabled)| Edit::SetDisabled { name, disabled }),
         any::<bool>().prop_map(|enabled| Edit::SetRegistration { enabled }),
         (select(USERS), scopes())
             .prop_map(|(owner, scope)| Edit::CreateToken(World::new("").token(owner, "t", scope))),
     ]
 }
 
-fn questions() -> impl Iterator<Item = (Action, &'static str)> {
+pub(super) fn questions() -> impl Iterator<Item = (Action, &'static str)> {
     Action::ALL
         .into_iter()
         .flat_map(|action| PACKAGES.iter().map(move |package| (action, *package)))
 }
 
-fn edited(lines: &[String], edits: Vec<Edit>) -> Policy {
+pub(super) fn edited(lines: &[String], edits: Vec<Edit>) -> Policy {
     let mut world = World::new(&lines.join("\n"));
     edits.into_iter().for_each(|edit| drop(world.edit(edit)));
     world.policy

@@ -1,3 +1,4 @@
+mod company_laws;
 mod decisions;
 mod dumps;
 mod edits;

@@ -1,8 +1,8 @@
 //! Finds config lines that name a user or group which the file does not define.
 
-use super::read::{Kind, RuleKey, token};
+use super::read::{Kind, RuleKey, owner_key, token};
 use crate::{
-    config::{ConfigError, Findings, Source},
+    config::{ConfigError, DISABLED_USERS, Findings, Source},
     policy::{Policy, is_automatic_group, password_mark},
 };
 
@@ -28,7 +28,9 @@ pub fn undefined_names(
         let key = entry.key.as_str();
         let (kind, mut names) = if let Some(rule) = RuleKey::parse(entry)? {
             (rule.kind, vec![rule.subject])
-        } else if key.starts_with("group.") || key == "auth.admins" {
+        } else if let Some((_, kind)) = owner_key(entry)? {
+            (kind, entry.words(findings)?)
+        } else if key.starts_with("group.") || ["auth.admins", DISABLED_USERS].contains(&key) {
             (Kind::User, entry.words(findings)?)
         } else if key.starts_with("pypi.") {
             (Kind::Group, entry.words(findings)?)

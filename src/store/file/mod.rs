@@ -1,11 +1,13 @@
 //! The config-file backend: `user.*`, `group.*`, `package.*` and `auth.admins`.
 
 mod blank;
+mod desired;
 mod lint;
 mod read;
 mod write;
 
 pub use blank::refuse_lost_rules;
+pub use desired::read_desired_policy;
 pub use lint::undefined_names;
 pub use read::read_policy;
 pub use write::{policy_lines, token_line};

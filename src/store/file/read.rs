@@ -1,12 +1,12 @@
 //! Reads a policy from config lines.
 
 use crate::{
-    config::{ConfigError, Entry, Findings, Source},
+    config::{ConfigError, DISABLED_USERS, Entry, Findings, Source},
     credential::{StoredHash, is_weak},
     limits::NAME_BYTES,
     policy::{
-        Naming, Policy, PolicyBuilder, Rights, TOKEN_USERNAME, Token, User, dump::InvalidJson,
-        is_automatic_group, is_namespace,
+        Disabled, Naming, Policy, PolicyBuilder, Rights, Subject, TOKEN_USERNAME, Token, User,
+        dump::InvalidJson, is_automatic_group, is_namespace,
     },
 };
 
@@ -29,7 +29,9 @@ pub fn read_policy(
             }
         } else if let Some(name) = entry.key.strip_prefix("user.") {
             check_name(entry, name)?;
-            if let (Err(why), false) = (StoredHash::parse(&entry.value), entry.value.is_empty()) {
+            let is_deliberate =
+                entry.value.is_empty() || entry.value.starts_with(User::NO_PASSWORD);
+            if let (Err(why), false) = (StoredHash::parse(&entry.value), is_deliberate) {
                 findings.warn(entry.problem(format!("can never log in: the hash {why}")));
             } else if is_weak(&entry.value) {
                 findings.differs(entry.problem(
@@ -51,11 +53,42 @@ pub fn read_policy(
             for member in entry.words(findings)? {
                 builder.member(name, member);
             }
+        } else if let Some((pattern, kind)) = owner_key(entry)? {
+            let pattern = naming
+                .pattern(pattern)
+                .map_err(|problem| entry.problem(format!("the package name {problem}")))?;
+            for name in entry.words(findings)? {
+                let owner = match kind {
+                    Kind::User => Subject::User(name.into()),
+                    Kind::Group => Subject::Group(name.into()),
+                };
+                if owner.reaches_every_user() {
+                    return Err(entry.problem(format!("the group {name:?} cannot be an owner")));
+                }
+                builder.owner(&pattern, owner);
+            }
+        } else if entry.key == DISABLED_USERS {
+            for name in entry.words(findings)? {
+                if name.contains(',') {
+                    return Err(entry.problem("must be names separated by spaces, not commas"));
+                }
+                builder.records().disabled.insert(name.into(), Disabled {});
+            }
         } else {
             builder.token(token(entry)?);
         }
     }
     Ok(builder.build())
+}
+
+/// `pkgauth.owner.PATTERN.users` or `pkgauth.owner.PATTERN.groups`.
+pub(super) fn owner_key(entry: &Entry) -> Result<Option<(&str, Kind)>, ConfigError> {
+    let Some(rest) = entry.key.strip_prefix("pkgauth.owner.") else { return Ok(None) };
+    match rest.rsplit_once('.') {
+        Some((pattern, "users")) => Ok(Some((pattern, Kind::User))),
+        Some((pattern, "groups")) => Ok(Some((pattern, Kind::Group))),
+        _ => Err(entry.problem("must be pkgauth.owner.NAME.users or pkgauth.owner.NAME.groups")),
+    }
 }
 
 pub(super) fn token(entry: &Entry) -> Result<Token, ConfigError> {

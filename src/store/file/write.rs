@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, path::Path};
 
 use super::read_policy;
 use crate::{
-    config::{ConfigError, Environment, Files, Findings, Source},
+    config::{ConfigError, DISABLED_USERS, Environment, Files, Findings, Source},
     policy::{Change, Name, Policy, RecordChange, RecordKind, Token},
     text,
 };
@@ -80,12 +80,44 @@ pub fn policy_lines(policy: &Policy) -> Result<Lines, ConfigLineError> {
     }
     left_out.push(Change::Registration(false));
     let records = policy.records().all().into_iter().map(|record| record.id);
-    let records = records.filter(|id| id.kind != RecordKind::Token);
+    let records = records.filter(|id| id.kind == RecordKind::SpentInvitations);
     left_out.extend(records.map(|id| Change::Record(RecordChange { id, json: None })));
+    let kept = policy.with_changes(left_out);
+    let kept = without_lapsed_owners(policy, kept, &mut warnings);
+    lines.extend(owner_and_disabled_lines(&kept));
 
     let text: String = lines.iter().flat_map(|line| [line.trim_end(), "\n"]).collect();
-    check_reads_back(&text, &policy.with_changes(left_out))?;
+    check_reads_back(&text, &kept)?;
     Ok(Lines { text, warnings })
+}
+
+/// A config line has no mark, so it would make an owner of whoever has the name now.
+fn without_lapsed_owners(whole: &Policy, kept: Policy, warnings: &mut Vec<String>) -> Policy {
+    let kept = kept.without_ended_owners();
+    let count = whole.ownerships().count() - kept.ownerships().count();
+    if count > 0 {
+        warnings.push(format!("{count} ownerships that have ended are left out"));
+    }
+    kept
+}
+
+fn owner_and_disabled_lines(policy: &Policy) -> Vec<String> {
+    let mut lines = Vec::new();
+    for (pattern, owners) in policy.records().owners.iter().collect::<BTreeMap<_, _>>() {
+        let users: Vec<_> = owners.users.keys().map(String::as_str).collect();
+        let groups = owners.groups.iter().map(String::as_str).collect();
+        for (kind, names) in [("users", users), ("groups", groups)] {
+            if !names.is_empty() {
+                lines.push(list(&format!("pkgauth.owner.{pattern}.{kind}"), names));
+            }
+        }
+    }
+    let mut disabled: Vec<_> = policy.records().disabled.iter().map(|(name, _)| &**name).collect();
+    if !disabled.is_empty() {
+        disabled.sort();
+        lines.push(list(DISABLED_USERS, disabled));
+    }
+    lines
 }
 
 fn check_reads_back(text: &str, expected: &Policy) -> Result<(), ConfigLineError> {

@@ -84,7 +84,8 @@ fn unknown_keys_are_kept_to_the_digit() {
         r#"{{"users": {{"ann": "hash"}}, "n": {number}, "packages": {{"A": {{"m": {number}}}}}}}"#
     );
     let after =
-        try_edit(&text, &Edit::Grant { package: "a".into(), grant: reader("ann") }).unwrap();
+        try_edit(&text, &Edit::Grant { package: "a".into(), grant: reader("ann"), inherit: false })
+            .unwrap();
     assert!(after.contains(&format!(r#""n":{number}"#)), "{after}");
     assert!(after.contains(&format!(r#""A":{{"m":{number}}}"#)), "{after}");
 }
@@ -168,7 +169,7 @@ fn edit_from((kind, user, group, package, flag): Draw) -> Edit {
         8 => Edit::DeleteGroup { name: group },
         9 => Edit::AddMember { group, user: name },
         10 => Edit::RemoveMember { group, user: name },
-        11 => Edit::Grant { package, grant },
+        11 => Edit::Grant { package, grant, inherit: false },
         12 => Edit::Revoke { package, grant },
         13 => Edit::ResetPackage { package },
         14 => Edit::SetRegistration { enabled: flag },

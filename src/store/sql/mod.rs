@@ -46,8 +46,8 @@ impl Store for SqlStore {
 
     fn missing_source(&self) -> Option<String> {
         self.0.is_blank().then(|| {
-            "the database holds no user, group or rule; check auth.db.url, or make the first edit \
-             with `pkgauth bootstrap`, `pkgauth import` or `pkgauth grant`"
+            "the database is empty or missing: it holds no user, group or rule; check auth.db.url, \
+             or make the first edit with `pkgauth bootstrap`, `import` or `grant`"
                 .to_owned()
         })
     }
@@ -72,7 +72,7 @@ impl Store for SqlStore {
         edit: &Edit,
         preconditions: &EditPreconditions,
     ) -> Result<Applied, EditError> {
-        let limit = if let Edit::Import(_) = edit { IMPORT_LIMIT } else { CALL_LIMIT };
+        let limit = if edit.depends_on_everything() { IMPORT_LIMIT } else { CALL_LIMIT };
         let (started, mut has_reconnected) = (Instant::now(), false);
         loop {
             let outcome = within(limit, edit::attempt(&mut self.0, edit, preconditions)).await;

@@ -5,7 +5,7 @@ use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
 use super::*;
 use crate::{
     config::sql::Database,
-    policy::{Accounts, Grant, Name, PolicyBuilder, Rights, Sample, Scope, Subject, Token},
+    policy::{Accounts, Grant, Name, Rights, Scope, Subject, Token},
 };
 
 fn settings(folder: &Path) -> SqlSettings {
@@ -24,7 +24,7 @@ fn random_edit(rng: &mut StdRng) -> Edit {
     let subject =
         if rng.random() { Subject::User(name.clone()) } else { Subject::Group(group.clone()) };
     let grant = Grant { subject, rights: Rights::new(rng.random(), rng.random()) };
-    match rng.random_range(0..17) {
+    match rng.random_range(0..21) {
         0 => Edit::CreateUser { name, password, admin: rng.random() },
         1 => Edit::Register { name, password },
         2 => Edit::RedeemSignup { name, password, issued: rng.random() },
@@ -35,11 +35,15 @@ fn random_edit(rng: &mut StdRng) -> Edit {
         7 => Edit::DeleteGroup { name: group },
         8 => Edit::AddMember { group, user: name },
         9 => Edit::RemoveMember { group, user: name },
-        10 | 11 => Edit::Grant { package, grant },
+        10 | 11 => Edit::Grant { package, grant, inherit: false },
         12 => Edit::Revoke { package, grant },
         13 => Edit::ResetPackage { package },
         14 => Edit::SetRegistration { enabled: rng.random() },
         15 => Edit::RevokeToken { owner: name, name: package },
+        16 => Edit::AddOwner { package, owner: grant.subject },
+        17 => Edit::RemoveOwner { package, owner: grant.subject },
+        18 => Edit::SetDisabled { name, disabled: rng.random() },
+        19 => Edit::Grant { package, grant, inherit: true },
         _ => Edit::CreateToken(Arc::new(Token {
             digest: rng.random(),
             owner: name.to_string(),
@@ -74,7 +78,7 @@ async fn replicas_and_a_fresh_load_equal_the_same_edits_made_in_memory() {
 }
 
 #[tokio::test]
-async fn a_kind_that_the_store_has_never_heard_of_is_stored_followed_and_raises_the_format() {
+async fn a_record_that_restricts_raises_the_format_and_outlasts_damage() {
     let folder = tempfile::tempdir().unwrap();
     let (mut here, mut there) = (store(folder.path()), store(folder.path()));
     there.load(Load::IfChanged).await.unwrap();
@@ -83,23 +87,20 @@ async fn a_kind_that_the_store_has_never_heard_of_is_stored_followed_and_raises_
         let state = schema::StateRow::poll(sql).await.unwrap().unwrap();
         (state.format, schema::StateRow::copy_of_format(sql).await.unwrap())
     };
-    let sample = |policy: Arc<Policy>| policy.records().samples.get("ann").map(|sample| sample.0);
-    let mut builder = PolicyBuilder::new(Naming::Pypi);
-    builder.records().samples.insert("ann".into(), Sample(7));
-    let (import, preconditions) = (Edit::Import(builder.build().into()), Accounts::Stored.into());
+    let is_disabled = |policy: Arc<Policy>| policy.is_disabled("ann");
+    let set = |disabled| Edit::SetDisabled { name: "ann".into(), disabled };
+    let preconditions = Accounts::AlsoInDirectory.into();
 
-    here.edit(&import, &preconditions).await.unwrap();
-    assert_eq!(sample(there.load(Load::IfChanged).await.unwrap()), Some(7));
+    here.edit(&set(true), &preconditions).await.unwrap();
+    assert!(is_disabled(there.load(Load::IfChanged).await.unwrap()));
     assert_eq!(format(&mut sql).await, (2, 2));
 
-    // It takes access away, so neither damage nor a lost row lifts it.
-    for statement in ["UPDATE pkgauth_records SET record = '{'", "DELETE FROM pkgauth_records"] {
+    for statement in ["UPDATE pkgauth_records SET record = '['", "DELETE FROM pkgauth_records"] {
         sql.ask(&sql.dialect.sql(statement), &mut |_| {}).await.unwrap();
-        assert_eq!(sample(there.load(Load::Whole).await.unwrap()), Some(u8::MAX));
+        assert!(is_disabled(there.load(Load::Whole).await.unwrap()));
     }
 
-    here.edit(&import, &preconditions).await.unwrap();
-    here.edit(&Edit::DeleteUser { name: "ann".into() }, &preconditions).await.unwrap();
-    assert_eq!(sample(there.load(Load::IfChanged).await.unwrap()), None);
+    here.edit(&set(false), &preconditions).await.unwrap();
+    assert!(!is_disabled(there.load(Load::IfChanged).await.unwrap()));
     assert_eq!(format(&mut sql).await, (1, 1));
 }

@@ -12,7 +12,7 @@ use self::{
 };
 use super::{
     connection::{Cause, SqlError, SqlResult},
-    schema::table::{Key, Keys, Kind, key_of_change},
+    schema::table::{Key, Keys, Kind, key_of_change, key_of_record},
     sync::{Locked, Logged, Replica, WrittenEdit, lifts, off_thread},
 };
 use crate::{
@@ -61,11 +61,12 @@ async fn plan_and_write(
     preconditions: &EditPreconditions,
 ) -> SqlResult<Result<(Applied, Keys), Refusal>> {
     let mut dependencies = edit.dependencies();
-    if dependencies.iter().any(|dependency| matches!(dependency, Dependency::Everything)) {
+    if edit.depends_on_everything() {
         mirror.scan(connection, Some(*state)).await?;
     }
     dependencies
         .extend(preconditions.unchanged_users.iter().map(|(name, _)| Dependency::User(name)));
+    dependencies.extend(preconditions.author.iter().map(|by| Dependency::User(&by.identity.name)));
     let mut unread = scope::keys(connection, &mirror.policy, &dependencies).await?;
     unread.extend(edit.lifts().map(|lifted| key_of_lifted(lifted, mirror.policy.naming())));
     let (mut keys, mut stored, mut planned) = (Keys::new(), StoredRows::default(), None::<Applied>);
@@ -88,7 +89,7 @@ async fn plan_and_write(
         let is_unread = |key: &_| !keys.contains(key);
         unread.extend(applied.changes.iter().map(key_of_change).filter(is_unread));
         if unread.is_empty() {
-            let writes = Writes::plan(&stored, mirror.spellings(), edit, &applied.changes);
+            let writes = Writes::plan(&stored, mirror.spellings(), edit, &applied);
             unread.extend(writes.parents().into_iter().filter(is_unread));
             if unread.is_empty() {
                 require_tables(&writes, *schema_version)?;
@@ -103,6 +104,7 @@ async fn plan_and_write(
 
 fn key_of_lifted(lifted: Lifted, naming: Naming) -> Key {
     match lifted {
+        Lifted::Record(id) => key_of_record(&id),
         Lifted::Rules(name) => {
             (Kind::Package, naming.pattern(&name).map_or(name.clone(), Into::into))
         }

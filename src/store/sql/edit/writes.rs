@@ -12,8 +12,9 @@ use super::super::{
     sync::Spellings,
 };
 use crate::policy::{
-    Change, Edit, PolicyBuilder, RecordChange, RuleSet, Subject, is_automatic_group,
+    Change, Edit, Name, PolicyBuilder, RecordChange, RuleSet, Subject, is_automatic_group,
 };
+use crate::store::Applied;
 
 pub type NewRow<'a> = [Cow<'a, str>; 3];
 
@@ -56,11 +57,23 @@ impl<'a> Writes<'a> {
         stored: &'a StoredRows,
         spellings: &'a Spellings,
         edit: &'a Edit,
-        changes: &'a [Change],
+        applied: &'a Applied,
     ) -> Self {
         let mut writes = Self { stored, tables: BTreeMap::new(), parents: BTreeSet::new() };
-        for change in changes {
-            writes.add(change, spellings);
+        let still_named = still_named(applied);
+        for change in &applied.changes {
+            match change {
+                // Deleting the row would take the grants and memberships that name it.
+                Change::User(name, None) if still_named.contains(&(Kind::User, name)) => {
+                    writes.put(Table::Users, &**name, PolicyBuilder::PLACEHOLDER_PASSWORD, "p");
+                }
+                Change::Group { name, exists: false }
+                    if still_named.contains(&(Kind::Group, name)) =>
+                {
+                    writes.put(Table::Placeholders, &**name, "", "");
+                }
+                _ => writes.add(change, spellings),
+            }
         }
         // The policy does not list a placeholder, so its removal is not among the changes.
         match edit {
@@ -189,4 +202,27 @@ impl<'a> Writes<'a> {
             self.tables.entry(table).or_default().deletes.push([name, rest.into()]);
         }
     }
+}
+
+/// The users and groups that an edit removes, though grants or memberships go on naming them.
+fn still_named(applied: &Applied) -> BTreeSet<(Kind, &Name)> {
+    let removed = applied.changes.iter().filter_map(|change| match change {
+        Change::User(name, None) => Some((Kind::User, name)),
+        Change::Group { name, exists: false } => Some((Kind::Group, name)),
+        _ => None,
+    });
+    let removed: BTreeSet<_> = removed.collect();
+    if removed.is_empty() {
+        return removed;
+    }
+    let grants = applied.after.all_rules().flat_map(|(_, rules)| rules.grants());
+    let granted = grants.map(|grant| match &grant.subject {
+        Subject::User(name) => (Kind::User, name),
+        Subject::Group(name) => (Kind::Group, name),
+    });
+    let is_member = |(kind, name): &(Kind, &Name)| {
+        *kind == Kind::User && !applied.after.groups_of(name).is_empty()
+    };
+    let members = removed.iter().copied().filter(is_member);
+    granted.filter(|key| removed.contains(key)).chain(members).collect()
 }

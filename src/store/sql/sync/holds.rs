@@ -61,8 +61,8 @@ fn warn_of(held: &[Key]) {
         tracing::warn!(
             count = held.len(),
             names = ?names,
-            "rules have vanished from the database outside pkgauth, so what they governed stays \
-             closed until they return; `pkgauth reset` opens a package, and a restart opens all"
+            "rules or restrictions have vanished from the database outside pkgauth, and stay in \
+             force as denials; `pkgauth reset` or `user enable` lifts one, and a restart all"
         );
     }
 }

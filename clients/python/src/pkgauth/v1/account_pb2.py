@@ -12,51 +12,58 @@ _sym_db = _symbol_database.Default()
 
 
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
+from pkgauth.v1 import effective_access_pb2 as pkgauth_dot_v1_dot_effective__access__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18pkgauth/v1/account.proto\x12\npkgauth.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xf3\x01\n\x05Token\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05owner\x18\x02 \x01(\t\x12\x10\n\x08packages\x18\x03 \x03(\t\x12\r\n\x05write\x18\x04 \x01(\x08\x12\r\n\x05\x61\x64min\x18\x05 \x01(\x08\x12/\n\x0b\x65xpire_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x63reate_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x06status\x18\x08 \x01(\x0e\x32\x17.pkgauth.v1.TokenStatus\x12\x12\n\ncreated_by\x18\t \x01(\t\"\x18\n\x16GetRegistrationRequest\"A\n\x17GetRegistrationResponse\x12\x0f\n\x07\x65nabled\x18\x01 \x01(\x08\x12\x15\n\rsignup_tokens\x18\x02 \x01(\x08\"5\n\x0fRegisterRequest\x12\x10\n\x08username\x18\x01 \x01(\t\x12\x10\n\x08password\x18\x02 \x01(\t\"\x12\n\x10RegisterResponse\"(\n\x17\x43heckSignupTokenRequest\x12\r\n\x05token\x18\x01 \x01(\t\",\n\x18\x43heckSignupTokenResponse\x12\x10\n\x08username\x18\x01 \x01(\t\";\n\x18RedeemSignupTokenRequest\x12\r\n\x05token\x18\x01 \x01(\t\x12\x10\n\x08password\x18\x02 \x01(\t\"-\n\x19RedeemSignupTokenResponse\x12\x10\n\x08username\x18\x01 \x01(\t\"-\n\x15\x43hangePasswordRequest\x12\x14\n\x0cnew_password\x18\x01 \x01(\t\"\x18\n\x16\x43hangePasswordResponse\"6\n\x12\x43reateTokenRequest\x12 \n\x05token\x18\x01 \x01(\x0b\x32\x11.pkgauth.v1.Token\"Y\n\x13\x43reateTokenResponse\x12\x0e\n\x06secret\x18\x01 \x01(\t\x12 \n\x05token\x18\x02 \x01(\x0b\x32\x11.pkgauth.v1.Token\x12\x10\n\x08warnings\x18\x03 \x03(\t\"]\n\x11ListTokensRequest\x12\r\n\x05owner\x18\x01 \x01(\t\x12\x12\n\nall_owners\x18\x02 \x01(\x08\x12\x11\n\tpage_size\x18\x03 \x01(\x05\x12\x12\n\npage_token\x18\x04 \x01(\t\"P\n\x12ListTokensResponse\x12!\n\x06tokens\x18\x01 \x03(\x0b\x32\x11.pkgauth.v1.Token\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"1\n\x12RevokeTokenRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05owner\x18\x02 \x01(\t\"&\n\x13RevokeTokenResponse\x12\x0f\n\x07\x63hanged\x18\x01 \x01(\x08*\x9b\x01\n\x0bTokenStatus\x12\x1c\n\x18TOKEN_STATUS_UNSPECIFIED\x10\x00\x12\x17\n\x13TOKEN_STATUS_ACTIVE\x10\x01\x12\x18\n\x14TOKEN_STATUS_EXPIRED\x10\x02\x12\x1b\n\x17TOKEN_STATUS_OWNER_GONE\x10\x03\x12\x1e\n\x1aTOKEN_STATUS_OWNER_CHANGED\x10\x04\x32\xba\x05\n\x0e\x41\x63\x63ountService\x12Z\n\x0fGetRegistration\x12\".pkgauth.v1.GetRegistrationRequest\x1a#.pkgauth.v1.GetRegistrationResponse\x12\x45\n\x08Register\x12\x1b.pkgauth.v1.RegisterRequest\x1a\x1c.pkgauth.v1.RegisterResponse\x12]\n\x10\x43heckSignupToken\x12#.pkgauth.v1.CheckSignupTokenRequest\x1a$.pkgauth.v1.CheckSignupTokenResponse\x12`\n\x11RedeemSignupToken\x12$.pkgauth.v1.RedeemSignupTokenRequest\x1a%.pkgauth.v1.RedeemSignupTokenResponse\x12W\n\x0e\x43hangePassword\x12!.pkgauth.v1.ChangePasswordRequest\x1a\".pkgauth.v1.ChangePasswordResponse\x12N\n\x0b\x43reateToken\x12\x1e.pkgauth.v1.CreateTokenRequest\x1a\x1f.pkgauth.v1.CreateTokenResponse\x12K\n\nListTokens\x12\x1d.pkgauth.v1.ListTokensRequest\x1a\x1e.pkgauth.v1.ListTokensResponse\x12N\n\x0bRevokeToken\x12\x1e.pkgauth.v1.RevokeTokenRequest\x1a\x1f.pkgauth.v1.RevokeTokenResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18pkgauth/v1/account.proto\x12\npkgauth.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a!pkgauth/v1/effective_access.proto\"\xf3\x01\n\x05Token\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05owner\x18\x02 \x01(\t\x12\x10\n\x08packages\x18\x03 \x03(\t\x12\r\n\x05write\x18\x04 \x01(\x08\x12\r\n\x05\x61\x64min\x18\x05 \x01(\x08\x12/\n\x0b\x65xpire_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x63reate_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x06status\x18\x08 \x01(\x0e\x32\x17.pkgauth.v1.TokenStatus\x12\x12\n\ncreated_by\x18\t \x01(\t\"\x18\n\x16GetRegistrationRequest\"A\n\x17GetRegistrationResponse\x12\x0f\n\x07\x65nabled\x18\x01 \x01(\x08\x12\x15\n\rsignup_tokens\x18\x02 \x01(\x08\"5\n\x0fRegisterRequest\x12\x10\n\x08username\x18\x01 \x01(\t\x12\x10\n\x08password\x18\x02 \x01(\t\"\x12\n\x10RegisterResponse\"(\n\x17\x43heckSignupTokenRequest\x12\r\n\x05token\x18\x01 \x01(\t\",\n\x18\x43heckSignupTokenResponse\x12\x10\n\x08username\x18\x01 \x01(\t\";\n\x18RedeemSignupTokenRequest\x12\r\n\x05token\x18\x01 \x01(\t\x12\x10\n\x08password\x18\x02 \x01(\t\"-\n\x19RedeemSignupTokenResponse\x12\x10\n\x08username\x18\x01 \x01(\t\"-\n\x15\x43hangePasswordRequest\x12\x14\n\x0cnew_password\x18\x01 \x01(\t\"\x18\n\x16\x43hangePasswordResponse\"P\n\x15ListUserAccessRequest\x12\x10\n\x08username\x18\x01 \x01(\t\x12\x11\n\tpage_size\x18\x02 \x01(\x05\x12\x12\n\npage_token\x18\x03 \x01(\t\"\xc2\x01\n\x16ListUserAccessResponse\x12\x39\n\x07\x65ntries\x18\x01 \x03(\x0b\x32(.pkgauth.v1.ListUserAccessResponse.Entry\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\x12\r\n\x05notes\x18\x03 \x03(\t\x1a\x45\n\x05\x45ntry\x12\x0f\n\x07package\x18\x01 \x01(\t\x12+\n\x06\x61\x63\x63\x65ss\x18\x02 \x01(\x0b\x32\x1b.pkgauth.v1.EffectiveAccess\"6\n\x12\x43reateTokenRequest\x12 \n\x05token\x18\x01 \x01(\x0b\x32\x11.pkgauth.v1.Token\"Y\n\x13\x43reateTokenResponse\x12\x0e\n\x06secret\x18\x01 \x01(\t\x12 \n\x05token\x18\x02 \x01(\x0b\x32\x11.pkgauth.v1.Token\x12\x10\n\x08warnings\x18\x03 \x03(\t\"]\n\x11ListTokensRequest\x12\r\n\x05owner\x18\x01 \x01(\t\x12\x12\n\nall_owners\x18\x02 \x01(\x08\x12\x11\n\tpage_size\x18\x03 \x01(\x05\x12\x12\n\npage_token\x18\x04 \x01(\t\"P\n\x12ListTokensResponse\x12!\n\x06tokens\x18\x01 \x03(\x0b\x32\x11.pkgauth.v1.Token\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"1\n\x12RevokeTokenRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05owner\x18\x02 \x01(\t\"&\n\x13RevokeTokenResponse\x12\x0f\n\x07\x63hanged\x18\x01 \x01(\x08*\x9b\x01\n\x0bTokenStatus\x12\x1c\n\x18TOKEN_STATUS_UNSPECIFIED\x10\x00\x12\x17\n\x13TOKEN_STATUS_ACTIVE\x10\x01\x12\x18\n\x14TOKEN_STATUS_EXPIRED\x10\x02\x12\x1b\n\x17TOKEN_STATUS_OWNER_GONE\x10\x03\x12\x1e\n\x1aTOKEN_STATUS_OWNER_CHANGED\x10\x04\x32\x93\x06\n\x0e\x41\x63\x63ountService\x12Z\n\x0fGetRegistration\x12\".pkgauth.v1.GetRegistrationRequest\x1a#.pkgauth.v1.GetRegistrationResponse\x12\x45\n\x08Register\x12\x1b.pkgauth.v1.RegisterRequest\x1a\x1c.pkgauth.v1.RegisterResponse\x12]\n\x10\x43heckSignupToken\x12#.pkgauth.v1.CheckSignupTokenRequest\x1a$.pkgauth.v1.CheckSignupTokenResponse\x12`\n\x11RedeemSignupToken\x12$.pkgauth.v1.RedeemSignupTokenRequest\x1a%.pkgauth.v1.RedeemSignupTokenResponse\x12W\n\x0e\x43hangePassword\x12!.pkgauth.v1.ChangePasswordRequest\x1a\".pkgauth.v1.ChangePasswordResponse\x12W\n\x0eListUserAccess\x12!.pkgauth.v1.ListUserAccessRequest\x1a\".pkgauth.v1.ListUserAccessResponse\x12N\n\x0b\x43reateToken\x12\x1e.pkgauth.v1.CreateTokenRequest\x1a\x1f.pkgauth.v1.CreateTokenResponse\x12K\n\nListTokens\x12\x1d.pkgauth.v1.ListTokensRequest\x1a\x1e.pkgauth.v1.ListTokensResponse\x12N\n\x0bRevokeToken\x12\x1e.pkgauth.v1.RevokeTokenRequest\x1a\x1f.pkgauth.v1.RevokeTokenResponseb\x06proto3')
 
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, globals())
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'pkgauth.v1.account_pb2', globals())
 if _descriptor._USE_C_DESCRIPTORS == False:
 
   DESCRIPTOR._options = None
-  _TOKENSTATUS._serialized_start=1172
-  _TOKENSTATUS._serialized_end=1327
-  _TOKEN._serialized_start=74
-  _TOKEN._serialized_end=317
-  _GETREGISTRATIONREQUEST._serialized_start=319
-  _GETREGISTRATIONREQUEST._serialized_end=343
-  _GETREGISTRATIONRESPONSE._serialized_start=345
-  _GETREGISTRATIONRESPONSE._serialized_end=410
-  _REGISTERREQUEST._serialized_start=412
-  _REGISTERREQUEST._serialized_end=465
-  _REGISTERRESPONSE._serialized_start=467
-  _REGISTERRESPONSE._serialized_end=485
-  _CHECKSIGNUPTOKENREQUEST._serialized_start=487
-  _CHECKSIGNUPTOKENREQUEST._serialized_end=527
-  _CHECKSIGNUPTOKENRESPONSE._serialized_start=529
-  _CHECKSIGNUPTOKENRESPONSE._serialized_end=573
-  _REDEEMSIGNUPTOKENREQUEST._serialized_start=575
-  _REDEEMSIGNUPTOKENREQUEST._serialized_end=634
-  _REDEEMSIGNUPTOKENRESPONSE._serialized_start=636
-  _REDEEMSIGNUPTOKENRESPONSE._serialized_end=681
-  _CHANGEPASSWORDREQUEST._serialized_start=683
-  _CHANGEPASSWORDREQUEST._serialized_end=728
-  _CHANGEPASSWORDRESPONSE._serialized_start=730
-  _CHANGEPASSWORDRESPONSE._serialized_end=754
-  _CREATETOKENREQUEST._serialized_start=756
-  _CREATETOKENREQUEST._serialized_end=810
-  _CREATETOKENRESPONSE._serialized_start=812
-  _CREATETOKENRESPONSE._serialized_end=901
-  _LISTTOKENSREQUEST._serialized_start=903
-  _LISTTOKENSREQUEST._serialized_end=996
-  _LISTTOKENSRESPONSE._serialized_start=998
-  _LISTTOKENSRESPONSE._serialized_end=1078
-  _REVOKETOKENREQUEST._serialized_start=1080
-  _REVOKETOKENREQUEST._serialized_end=1129
-  _REVOKETOKENRESPONSE._serialized_start=1131
-  _REVOKETOKENRESPONSE._serialized_end=1169
-  _ACCOUNTSERVICE._serialized_start=1330
-  _ACCOUNTSERVICE._serialized_end=2028
+  _TOKENSTATUS._serialized_start=1486
+  _TOKENSTATUS._serialized_end=1641
+  _TOKEN._serialized_start=109
+  _TOKEN._serialized_end=352
+  _GETREGISTRATIONREQUEST._serialized_start=354
+  _GETREGISTRATIONREQUEST._serialized_end=378
+  _GETREGISTRATIONRESPONSE._serialized_start=380
+  _GETREGISTRATIONRESPONSE._serialized_end=445
+  _REGISTERREQUEST._serialized_start=447
+  _REGISTERREQUEST._serialized_end=500
+  _REGISTERRESPONSE._serialized_start=502
+  _REGISTERRESPONSE._serialized_end=520
+  _CHECKSIGNUPTOKENREQUEST._serialized_start=522
+  _CHECKSIGNUPTOKENREQUEST._serialized_end=562
+  _CHECKSIGNUPTOKENRESPONSE._serialized_start=564
+  _CHECKSIGNUPTOKENRESPONSE._serialized_end=608
+  _REDEEMSIGNUPTOKENREQUEST._serialized_start=610
+  _REDEEMSIGNUPTOKENREQUEST._serialized_end=669
+  _REDEEMSIGNUPTOKENRESPONSE._serialized_start=671
+  _REDEEMSIGNUPTOKENRESPONSE._serialized_end=716
+  _CHANGEPASSWORDREQUEST._serialized_start=718
+  _CHANGEPASSWORDREQUEST._serialized_end=763
+  _CHANGEPASSWORDRESPONSE._serialized_start=765
+  _CHANGEPASSWORDRESPONSE._serialized_end=789
+  _LISTUSERACCESSREQUEST._serialized_start=791
+  _LISTUSERACCESSREQUEST._serialized_end=871
+  _LISTUSERACCESSRESPONSE._serialized_start=874
+  _LISTUSERACCESSRESPONSE._serialized_end=1068
+  _LISTUSERACCESSRESPONSE_ENTRY._serialized_start=999
+  _LISTUSERACCESSRESPONSE_ENTRY._serialized_end=1068
+  _CREATETOKENREQUEST._serialized_start=1070
+  _CREATETOKENREQUEST._serialized_end=1124
+  _CREATETOKENRESPONSE._serialized_start=1126
+  _CREATETOKENRESPONSE._serialized_end=1215
+  _LISTTOKENSREQUEST._serialized_start=1217
+  _LISTTOKENSREQUEST._serialized_end=1310
+  _LISTTOKENSRESPONSE._serialized_start=1312
+  _LISTTOKENSRESPONSE._serialized_end=1392
+  _REVOKETOKENREQUEST._serialized_start=1394
+  _REVOKETOKENREQUEST._serialized_end=1443
+  _REVOKETOKENRESPONSE._serialized_start=1445
+  _REVOKETOKENRESPONSE._serialized_end=1483
+  _ACCOUNTSERVICE._serialized_start=1644
+  _ACCOUNTSERVICE._serialized_end=2431
 # @@protoc_insertion_point(module_scope)

@@ -1,4 +1,5 @@
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
+from pkgauth.v1 import effective_access_pb2 as _effective_access_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
@@ -81,6 +82,33 @@ class ListTokensResponse(_message.Message):
     next_page_token: str
     tokens: _containers.RepeatedCompositeFieldContainer[Token]
     def __init__(self, tokens: _Optional[_Iterable[_Union[Token, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
+
+class ListUserAccessRequest(_message.Message):
+    __slots__ = ["page_size", "page_token", "username"]
+    PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    USERNAME_FIELD_NUMBER: _ClassVar[int]
+    page_size: int
+    page_token: str
+    username: str
+    def __init__(self, username: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+
+class ListUserAccessResponse(_message.Message):
+    __slots__ = ["entries", "next_page_token", "notes"]
+    class Entry(_message.Message):
+        __slots__ = ["access", "package"]
+        ACCESS_FIELD_NUMBER: _ClassVar[int]
+        PACKAGE_FIELD_NUMBER: _ClassVar[int]
+        access: _effective_access_pb2.EffectiveAccess
+        package: str
+        def __init__(self, package: _Optional[str] = ..., access: _Optional[_Union[_effective_access_pb2.EffectiveAccess, _Mapping]] = ...) -> None: ...
+    ENTRIES_FIELD_NUMBER: _ClassVar[int]
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    NOTES_FIELD_NUMBER: _ClassVar[int]
+    entries: _containers.RepeatedCompositeFieldContainer[ListUserAccessResponse.Entry]
+    next_page_token: str
+    notes: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, entries: _Optional[_Iterable[_Union[ListUserAccessResponse.Entry, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., notes: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class RedeemSignupTokenRequest(_message.Message):
     __slots__ = ["password", "token"]

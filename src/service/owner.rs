@@ -1,0 +1,181 @@
+//! The operations of someone who owns packages. An admin may do them everywhere.
+
+use super::{
+    Error, Outcome, Page, PageRequest, RequestContext, effective_access::PackageAccess, effects,
+};
+use crate::policy::{Action, Edit, Grant, Identity, Name, Refusal, Rights, Subject, Target};
+
+/// The only handle that edits grants without being [`Admin`](super::Admin). Each method checks the
+/// name that it is given, and the store's transaction checks an edit again.
+pub struct Owner<'a> {
+    context: RequestContext<'a>,
+    /// `None` for an admin.
+    limited_to: Option<Identity>,
+}
+
+pub struct Ownership {
+    pub pattern: Name,
+    pub owner: Subject,
+    /// See [`Policy::is_current_owner`](crate::policy::Policy::is_current_owner).
+    pub is_current: bool,
+}
+
+impl<'a> RequestContext<'a> {
+    /// A token that may not administer is refused, or it could grant itself more than its scope.
+    pub fn into_owner(self) -> Result<Owner<'a>, Error> {
+        let owns_something = |identity: &&Identity| {
+            self.requester.token().is_none()
+                && !self.may_administer()
+                && self.snapshot.policy.owned_by(identity).next().is_some()
+        };
+        let limited_to = self.identity().filter(owns_something).cloned();
+        if limited_to.is_none() {
+            self.require_admin()?;
+        }
+        Ok(Owner { context: self, limited_to })
+    }
+
+    pub(super) fn may_administer(&self) -> bool {
+        self.decide(Action::Administer, Target::Unnamed).allowed()
+    }
+}
+
+impl Owner<'_> {
+    pub async fn grant(
+        &self,
+        package: String,
+        grant: Grant,
+        inherit: bool,
+    ) -> Result<Outcome, Error> {
+        require_rights(&grant)?;
+        self.edit(Edit::Grant { package, grant, inherit }).await
+    }
+
+    pub async fn revoke(&self, package: String, grant: Grant) -> Result<Outcome, Error> {
+        require_rights(&grant)?;
+        self.edit(Edit::Revoke { package, grant }).await
+    }
+
+    pub async fn add_owner(&self, package: String, owner: Subject) -> Result<Outcome, Error> {
+        self.edit(Edit::AddOwner { package, owner }).await
+    }
+
+    pub async fn remove_owner(&self, package: String, owner: Subject) -> Result<Outcome, Error> {
+        self.edit(Edit::RemoveOwner { package, owner }).await
+    }
+
+    async fn edit(&self, edit: Edit) -> Result<Outcome, Error> {
+        if let Some(identity) = &self.limited_to {
+            let permitted = self.context.snapshot.policy.permits_owner(identity, &edit);
+            permitted.map_err(|error| self.refuse(error))?;
+        }
+        self.context.edit_as_authorized(edit).await
+    }
+
+    /// The owners of a package or namespace, of those that hold it and of those within it; or all
+    /// that the requester may see.
+    pub fn owners(
+        &self,
+        package: Option<&str>,
+        page: &PageRequest,
+    ) -> Result<Page<Ownership>, Error> {
+        let (snapshot, policy) = (&self.context.snapshot, &self.context.snapshot.policy);
+        package.map(|name| self.require_owner(name)).transpose()?;
+        snapshot.require_source()?;
+        let pattern = package.map(|name| policy.naming().pattern(name)).transpose();
+        let pattern = pattern.map_err(Refusal::invalid("package"))?;
+        let holds = |outer: &str, inner: &str| {
+            outer == inner || outer.strip_suffix('*').is_some_and(|start| inner.starts_with(start))
+        };
+        let is_listed = |owned: &str| match &pattern {
+            Some(asked) => holds(owned, asked) || holds(asked, owned),
+            None => self.may_see(owned),
+        };
+        let listed: Vec<_> = policy.ownerships().filter(|(owned, ..)| is_listed(owned)).collect();
+        let page =
+            page.select(&listed, |(pattern, owner, _)| [pattern, owner.kind(), owner.name()])?;
+        Ok(page.map(|(pattern, owner, is_current)| Ownership {
+            pattern: Name::clone(pattern),
+            owner: owner.clone(),
+            is_current: *is_current,
+        }))
+    }
+
+    /// Each grant with its package or namespace, and notes on what the list does not show.
+    pub async fn grants(
+        &self,
+        package: Option<&str>,
+        subject: Option<Subject>,
+        page: &PageRequest,
+    ) -> Result<(Page<(Name, Grant)>, Vec<String>), Error> {
+        package.map(|name| self.require_owner(name)).transpose()?;
+        let (context, snapshot) = (&self.context, &self.context.snapshot);
+        // An invalid name may be stored, and so may be asked for.
+        let package =
+            package.map(|name| snapshot.policy.naming().pattern(name).unwrap_or(name.into()));
+        let subject = match subject {
+            Some(Subject::User(name)) => Some(Subject::User(context.spelling(name).await?)),
+            other => other,
+        };
+        let looked_up = match &package {
+            Some(package) => context.service.rules.governing(snapshot, package).await?,
+            None => None,
+        };
+        let governing = looked_up.as_ref().map(|(pattern, rules)| (&**pattern, rules));
+        let policy;
+        let rules: Vec<_> = if package.is_some() {
+            snapshot.require_source()?;
+            looked_up.iter().map(|(pattern, rules)| (pattern, rules)).collect()
+        } else {
+            policy = context.whole_policy().await?;
+            policy.all_rules().filter(|(pattern, _)| self.may_see(pattern)).collect()
+        };
+        let mut notes = Vec::new();
+        if page.token.is_empty() {
+            notes.extend(package.iter().flat_map(|name| context.unlisted_rules(name, governing)));
+            let stored = &snapshot.policy;
+            notes.extend(subject.as_ref().and_then(|name| effects::other_spelling(stored, name)));
+        }
+        let grants = rules
+            .into_iter()
+            .filter(|(pattern, _)| package.as_deref().is_none_or(|wanted| wanted == &***pattern))
+            .flat_map(|(pattern, rules)| rules.grants().iter().map(move |grant| (pattern, grant)))
+            .filter(|(_, grant)| subject.as_ref().is_none_or(|wanted| *wanted == grant.subject));
+        let page = page.select(grants, |(pattern, Grant { subject, .. })| {
+            [pattern, subject.kind(), subject.name()]
+        })?;
+        Ok((page.map(|(pattern, grant)| (pattern.clone(), grant.clone())), notes))
+    }
+
+    pub async fn package_access(
+        &self,
+        package: &str,
+        page: &PageRequest,
+    ) -> Result<PackageAccess, Error> {
+        self.require_owner(package)?;
+        self.context.package_access(package, page).await
+    }
+
+    fn may_see(&self, pattern: &str) -> bool {
+        let policy = &self.context.snapshot.policy;
+        self.limited_to.as_ref().is_none_or(|identity| policy.owns(identity, pattern))
+    }
+
+    fn require_owner(&self, name: &str) -> Result<(), Error> {
+        let Some(identity) = &self.limited_to else { return Ok(()) };
+        self.context.snapshot.policy.require_owner(identity, name).map_err(|why| self.refuse(why))
+    }
+
+    /// Audited as any other refused attempt to administer.
+    fn refuse(&self, why: impl ToString) -> Error {
+        let _ = self.context.require_admin();
+        Error::Forbidden(why.to_string())
+    }
+}
+
+fn require_rights(grant: &Grant) -> Result<(), Error> {
+    match grant.rights {
+        Rights::NONE => Err(Error::malformed("give read, write or both")),
+        _ => Ok(()),
+    }
+}
