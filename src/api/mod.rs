@@ -3,6 +3,7 @@
 
 pub mod envoy;
 pub mod forward_auth;
+pub mod gateway;
 pub mod grpc;
 pub mod public;
 

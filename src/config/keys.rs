@@ -45,6 +45,7 @@ fn known() -> impl Iterator<Item = &'static str> {
         &[DISABLED_USERS],
         super::lists::KEYS,
         super::settings::KEYS,
+        super::gateway::KEYS,
         super::ldap::KEYS,
         super::proxy::KEYS,
         super::public::KEYS,

@@ -2,6 +2,7 @@
 
 mod document;
 mod files;
+pub mod gateway;
 mod ini;
 mod keys;
 pub mod ldap;

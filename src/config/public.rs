@@ -5,7 +5,7 @@ use std::{net::IpAddr, time::Duration};
 use ipnet::IpNet;
 use url::{Position, Url};
 
-use super::{ConfigError, Entry, Findings, Source};
+use super::{ConfigError, Entry, Findings, Source, gateway::GatewaySettings};
 
 pub const KEYS: &[&str] = &[
     "pkgauth.public_admin",
@@ -28,6 +28,7 @@ pub struct PublicSettings {
     pub trusted_proxies: TrustedProxies,
     pub idle_timeout: Duration,
     pub max_connections: usize,
+    pub gateway: GatewaySettings,
 }
 
 /// The URL at which people reach the public listener. It displays without a final `/`.
@@ -69,6 +70,7 @@ impl PublicSettings {
             trusted_proxies: trusted_proxies.unwrap_or_default(),
             idle_timeout: idle_timeout.unwrap_or(DEFAULT_IDLE_TIMEOUT),
             max_connections: max_connections.unwrap_or(DEFAULT_MAX_CONNECTIONS),
+            gateway: GatewaySettings::read(source, findings)?,
         })
     }
 }

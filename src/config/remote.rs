@@ -178,7 +178,7 @@ fn login_in_url(url: &Url) -> Option<(String, SecretString)> {
     in_url.then(|| (decode(url.username()), decode(url.password().unwrap_or_default()).into()))
 }
 
-fn authorities(
+pub(super) fn authorities(
     source: &Source,
     entry: &Entry,
 ) -> Result<Vec<CertificateDer<'static>>, ConfigError> {

@@ -25,12 +25,17 @@ pub enum Verdict {
 
 impl Verdict {
     pub(super) fn allow(identity: Option<&Identity>) -> Self {
-        let name = identity.map_or("", |identity| &identity.name);
-        Self::Allow { user: utf8_percent_encode(name, ESCAPED).to_string() }
+        Self::Allow { user: user_header(identity) }
     }
 }
 
+pub(super) fn user_header(identity: Option<&Identity>) -> String {
+    let name = identity.map_or("", |identity| &identity.name);
+    utf8_percent_encode(name, ESCAPED).to_string()
+}
+
 /// The response that the client should get.
+#[derive(Debug)]
 pub struct Refusal {
     /// 401, 403 or 503.
     pub status: StatusCode,

@@ -1,4 +1,4 @@
-//! Questions about the rules as a whole, for requests that do not say which package they concern.
+//! Questions about the rules, for requests that may concern any package, or none of ours.
 
 use std::sync::Arc;
 
@@ -10,6 +10,25 @@ impl RequestContext<'_> {
     pub async fn governing_pattern(&self, package: &str) -> Result<Option<Arc<str>>, Error> {
         let governing = self.service.rules.governing(&self.snapshot, package).await?;
         Ok(governing.map(|(pattern, _)| pattern))
+    }
+
+    /// Whether a rule covers a normalised package. Fails unless a "no" is certain.
+    pub async fn has_rules(&self, package: &str) -> Result<bool, Error> {
+        if self.governing_pattern(package).await?.is_some() {
+            return Ok(true);
+        }
+        self.snapshot.require_source()?;
+        Ok(false)
+    }
+
+    /// Whether `pypi.disallow_fallback` covers a normalised package.
+    pub fn disallows_fallback(&self, package: &str) -> bool {
+        self.snapshot.lists.disallow_fallback.covering(package).is_some()
+    }
+
+    /// Decides without recording the decision.
+    pub async fn would_allow(&self, package: &str, action: Action) -> Result<bool, Error> {
+        Ok(self.evaluate(package, action, |decision| decision.allowed()).await?)
     }
 
     /// Why the defaults and every stored rule deny the action, or `None` if one allows it.

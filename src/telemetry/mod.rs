@@ -1,6 +1,7 @@
 //! Logs, the audit log and metrics.
 
 mod audit;
+mod gateway_metrics;
 mod logging;
 mod metrics;
 mod public_metrics;

@@ -3,7 +3,7 @@
 use http::StatusCode;
 use prometheus::{IntCounter, IntCounterVec, IntGauge, Opts, Registry};
 
-use super::metrics::add;
+use super::{gateway_metrics::GatewayMetrics, metrics::add};
 
 pub struct PublicMetrics {
     connections: IntGauge,
@@ -11,6 +11,7 @@ pub struct PublicMetrics {
     limited: IntCounterVec,
     pub received_bytes: IntCounter,
     pub sent_bytes: IntCounter,
+    pub gateway: GatewayMetrics,
 }
 
 /// Counts as an open connection until it is dropped.
@@ -29,6 +30,7 @@ impl PublicMetrics {
             limited: counters("limited_total", "Times that a client met a limit.", "limit")?,
             received_bytes: counter("received_bytes_total", "Bytes received from clients.")?,
             sent_bytes: counter("sent_bytes_total", "Bytes sent to clients.")?,
+            gateway: GatewayMetrics::new(registry)?,
         })
     }
 

@@ -23,7 +23,7 @@ fn client(peer: &str, headers: &[(&str, &str)]) -> Option<Client> {
         allows_admin: true,
         trusted_proxies: TrustedProxies { networks, unix_socket: false },
         idle_timeout: TIMEOUT,
-        max_connections: 4,
+        ..crate::testing::load("[app:main]\npypi.auth = config").unwrap().settings.public
     };
     let mut request = http::Request::builder();
     for (name, value) in headers {

@@ -10,7 +10,7 @@ mod metered;
 mod router;
 mod slots;
 
-use std::sync::Arc;
+use std::{fmt::Display, sync::Arc};
 
 pub use self::router::PublicRouter;
 use self::{connection::Connection, slots::Slots};
@@ -18,6 +18,28 @@ use super::{
     StartError,
     listen::{Address, Listeners, Tls},
 };
+use crate::{
+    api::{
+        self,
+        gateway::{Gateway, UpstreamUrl},
+    },
+    config::public::PublicSettings,
+    gate::Gate,
+};
+
+/// The gateway to the index at `--upstream`.
+#[allow(dead_code, reason = "the daemon does not take --upstream yet")]
+pub fn gateway(
+    upstream: &str,
+    gate: &Arc<Gate>,
+    settings: &PublicSettings,
+) -> Result<Arc<dyn api::public::Gateway>, StartError> {
+    let usage = |why: &dyn Display| StartError::Usage(format!("--upstream: {why}"));
+    gate.check_naming().map_err(|why| usage(&why))?;
+    let url = upstream.parse::<UpstreamUrl>().map_err(|why| usage(&why))?;
+    let gateway = Gateway::new(gate.clone(), url, settings.gateway.clone());
+    Ok(Arc::new(gateway.map_err(|why| usage(&why))?))
+}
 
 pub fn open(
     listeners: &Listeners,

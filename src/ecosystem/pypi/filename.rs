@@ -65,6 +65,11 @@ pub fn candidate_projects(filename: &str) -> Result<Candidates, UnrecognisedErro
     Candidates::from_names(likely, unlikely)
 }
 
+/// A quick test of whether the file's version could begin in more than one place.
+pub fn is_ambiguous(filename: &str) -> bool {
+    splits(filename).nth(1).is_some() && standard_wheel_project(filename).is_none()
+}
+
 /// Whether PyPICloud, left to guess the project from the file's name, is sure to pick a candidate.
 /// In an sdist's name it may stop early: at `-py3`, at `.2`, or at a doubled separator.
 pub fn is_safe_to_guess(filename: &str) -> bool {

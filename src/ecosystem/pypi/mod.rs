@@ -1,9 +1,13 @@
-//! Python package indexes: their URLs, file names and upload forms.
+//! Python package indexes: their URLs, pages, file names and upload forms.
 
 pub mod filename;
 pub mod form;
+pub mod layout;
 pub mod operation;
+pub mod page;
 mod pypiserver;
+pub mod resource;
+pub mod root_index;
 pub mod route;
 mod version;
 

@@ -73,6 +73,7 @@ class Clients:
 
     def __init__(self, url, folder, upload_path="/"):
         self.url, self.folder, self.upload_url = url, folder, url + upload_path
+        self.env = {}
 
     def twine(self, login, *files):
         user, password = _login(login)
@@ -116,7 +117,7 @@ class Clients:
         done = subprocess.run(
             [program(name), *map(str, args)],
             cwd=self.folder,
-            env=clean_env(self.folder, env),
+            env=clean_env(self.folder, env | self.env),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

@@ -1,0 +1,102 @@
+//! Connections to the index: TCP, TLS or a Unix socket.
+
+use std::{
+    io,
+    path::Path,
+    sync::Arc,
+    task::{Context, Poll},
+    time::Duration,
+};
+
+use axum::body::Body;
+use futures_util::future::BoxFuture;
+use http::{Request, Uri};
+use hyper_rustls::HttpsConnector;
+use hyper_util::{
+    client::legacy::{Client, ResponseFuture, connect::HttpConnector},
+    rt::{TokioExecutor, TokioIo, TokioTimer},
+};
+use rustls::{ClientConfig, RootCertStore, crypto::aws_lc_rs, pki_types::CertificateDer};
+use tokio::net::UnixStream;
+
+use super::UpstreamUrl;
+
+const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
+/// Bounds the memory of each transfer, and the size of a response's headers.
+const BUFFER_BYTES: usize = 256 * 1024;
+
+#[derive(Debug, thiserror::Error)]
+pub enum TlsError {
+    #[error("no certificate authority is trusted; set pkgauth.gateway.ca_file")]
+    NoAuthorities,
+    #[error("cannot set up TLS: {0}")]
+    Setup(#[from] rustls::Error),
+}
+
+pub enum Pool {
+    Tcp(Client<HttpsConnector<HttpConnector>, Body>),
+    Unix(Client<UnixConnector, Body>),
+}
+
+impl Pool {
+    /// Keeps at most `idle_connections` open between requests.
+    pub fn new(url: &UpstreamUrl, tls: &Arc<ClientConfig>, idle_connections: usize) -> Self {
+        let mut builder = Client::builder(TokioExecutor::new());
+        builder
+            .pool_timer(TokioTimer::new())
+            .pool_idle_timeout(IDLE_TIMEOUT)
+            .pool_max_idle_per_host(idle_connections)
+            .http1_max_buf_size(BUFFER_BYTES);
+        if let Some(socket) = &url.socket {
+            return Self::Unix(builder.build(UnixConnector(socket.as_path().into())));
+        }
+        let mut tcp = HttpConnector::new();
+        tcp.enforce_http(false);
+        tcp.set_nodelay(true);
+        Self::Tcp(builder.build(HttpsConnector::from((tcp, tls.clone()))))
+    }
+
+    pub fn request(&self, request: Request<Body>) -> ResponseFuture {
+        match self {
+            Self::Tcp(client) => client.request(request),
+            Self::Unix(client) => client.request(request),
+        }
+    }
+}
+
+/// Trusts `authorities`, or else the system's.
+pub fn tls_config(
+    url: &UpstreamUrl,
+    authorities: Option<&[CertificateDer<'static>]>,
+) -> Result<Arc<ClientConfig>, TlsError> {
+    let mut roots = RootCertStore::empty();
+    // Plain HTTP must work on a system that has no certificates.
+    if url.uses_tls() {
+        let system = || rustls_native_certs::load_native_certs().certs;
+        roots.add_parsable_certificates(authorities.map_or_else(system, <[_]>::to_vec));
+        if roots.is_empty() {
+            return Err(TlsError::NoAuthorities);
+        }
+    }
+    let builder = ClientConfig::builder_with_provider(aws_lc_rs::default_provider().into());
+    let builder = builder.with_safe_default_protocol_versions()?;
+    Ok(builder.with_root_certificates(roots).with_no_client_auth().into())
+}
+
+#[derive(Clone)]
+pub struct UnixConnector(Arc<Path>);
+
+impl tower::Service<Uri> for UnixConnector {
+    type Response = TokioIo<UnixStream>;
+    type Error = io::Error;
+    type Future = BoxFuture<'static, io::Result<Self::Response>>;
+
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, _: Uri) -> Self::Future {
+        let path = self.0.clone();
+        Box::pin(async move { UnixStream::connect(path).await.map(TokioIo::new) })
+    }
+}
