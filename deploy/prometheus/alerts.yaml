@@ -62,6 +62,15 @@ groups:
           summary: More than one login a second is failing.
           description: A client has a stale password, or someone is guessing. See the audit log.
 
+      - alert: PkgauthTokensExpiring
+        # Every replica counts the same tokens. The wait passes over one that was made for a day's work.
+        expr: max by (job) (pkgauth_tokens_expiring{within="7d"}) > 0
+        for: 1d
+        labels: {severity: info}
+        annotations:
+          summary: "API tokens that expire within a week: {{ $value }}."
+          description: Find them with `pkgauth token list --all`, and rotate or revoke each.
+
       - alert: PkgauthSlow
         expr: >-
           histogram_quantile(0.99, sum by (job, instance, le)

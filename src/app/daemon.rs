@@ -91,6 +91,7 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
     let ops_listeners = Listeners::new(options.socket_mode);
     let router = Arc::new(GrpcRouter::new(&service, gate.clone(), &health, caller_key.clone())?);
     tokio::spawn(service.policy.clone().keep_fresh());
+    tokio::spawn(service.clone().keep_token_uses());
     let _ = timeout(FIRST_LOAD_WAIT, service.policy.wait_until_loaded()).await;
     health.set_ready(service.policy.age().is_some()).await;
     // gRPC last, so that every port is open once it says ready.
@@ -146,6 +147,7 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
     if tokio::join!(drain(&listeners, limit(DRAIN_LIMIT)), drain_public) != (true, true) {
         tracing::warn!("connections were still open at the drain limit");
     }
+    service.flush_token_uses().await;
     let _ = timeout(Duration::from_millis(100), ops_listeners.drain()).await;
     service.audit.flush();
     tracing::info!("stopped");

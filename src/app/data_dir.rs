@@ -37,7 +37,7 @@ impl DataDir {
     pub fn prepare(&self) -> Result<PathBuf, StartError> {
         let created = DirBuilder::new().recursive(true).mode(0o700).create(&self.0);
         created
-            .and_then(|()| self.create_once("signing-key", &random_secret()))
+            .and_then(|()| self.create_once("signing-key", &random_secret(0)))
             .and_then(|_| self.create_once("pkgauth.db", ""))
             .and_then(|_| self.create_once(CONFIG_FILE, CONFIG))
             .map_err(|error| self.unusable(&error))
@@ -60,7 +60,7 @@ impl DataDir {
         }
         // The file comes first, so that a crash cannot leave an admin whose password is lost.
         let path = self
-            .create_once(PASSWORD_FILE, &random_secret())
+            .create_once(PASSWORD_FILE, &random_secret(service.min_password_length))
             .map_err(|error| self.unusable(&error))?;
         let password = std::fs::read_to_string(&path).map_err(|error| self.unusable(&error))?;
         service.bootstrap(ADMIN, text::without_line_end(&password)).await.map_err(failed)?;
@@ -104,8 +104,8 @@ fn write_private(path: &Path, content: &str) -> io::Result<()> {
     file.sync_all()
 }
 
-fn random_secret() -> String {
-    Alphanumeric.sample_string(&mut rand::rng(), 32) + "\n"
+fn random_secret(min_length: usize) -> String {
+    Alphanumeric.sample_string(&mut rand::rng(), min_length.max(32)) + "\n"
 }
 
 fn shell_word(text: &str) -> String {

@@ -13,7 +13,7 @@ use tonic::Status;
 use tonic_health::{pb::health_server::HealthServer, server::HealthService};
 
 use super::router::{HEALTH_PATH, HEALTH_REQUEST_BYTES};
-use crate::{store::LivePolicy, telemetry::METRICS};
+use crate::{clock::now, store::LivePolicy, telemetry::METRICS};
 
 pub fn ops_router(health: HealthServer<HealthService>, policy: Arc<LivePolicy>) -> Router {
     let health = health.max_decoding_message_size(HEALTH_REQUEST_BYTES);
@@ -36,6 +36,9 @@ async fn readiness() -> (StatusCode, &'static str) {
 
 async fn metrics(State(policy): State<Arc<LivePolicy>>) -> impl IntoResponse {
     METRICS.policy_age.set(policy.age().map_or(f64::INFINITY, |age| age.as_secs_f64()));
+    let (snapshot, now) = (policy.last(), now());
+    let expiries = snapshot.policy.tokens().filter(|token| !token.has_expired(now));
+    METRICS.set_expiring_tokens(expiries.filter_map(|token| Some(token.expires? - now)));
     ([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], METRICS.render())
 }
 

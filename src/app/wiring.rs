@@ -94,6 +94,8 @@ pub async fn wire(settings: Settings, file_policy: Option<Policy>) -> Result<Wir
         hash_upgrades: Arc::new(hash_upgrades),
         rules,
         signup_key: settings.signing_key.map(|key| SignupKey::new(&key, lifetime)),
+        min_password_length: settings.min_password_length,
+        max_token_lifetime: settings.max_token_lifetime,
         audit,
     };
     Ok(Wired { service: Arc::new(service), backends, proxy: settings.proxy })

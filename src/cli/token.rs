@@ -8,7 +8,8 @@ use serde_json::{Value, json};
 use super::{
     CommandError,
     client::{Client, PAGE_SIZE, all_pages, not_empty},
-    output, store,
+    output::{self, Format},
+    store,
 };
 use crate::{api::grpc::pb, clock::now, service::TokenRequest, store::file::token_line};
 
@@ -35,9 +36,22 @@ enum Command {
         #[arg(long, conflicts_with = "user")]
         all: bool,
     },
-    /// End a token
-    Revoke {
+    /// Give a token a new secret, and print it: the old secret ends at once
+    Rotate {
         name: String,
+        /// End it after a span such as 90d or 12h [default: as long as the old one was made for]
+        #[arg(long, value_name = "SPAN", value_parser = humantime::parse_duration)]
+        expires: Option<Duration>,
+        #[command(flatten)]
+        owner: Whose,
+    },
+    /// End a token, or all of one user's
+    Revoke {
+        #[arg(required_unless_present = "all")]
+        name: Option<String>,
+        /// All of your tokens, or of --user's
+        #[arg(long, conflicts_with = "name")]
+        all: bool,
         #[command(flatten)]
         owner: Whose,
     },
@@ -74,24 +88,30 @@ struct NewToken {
     /// Keep the owner's admin status; with --write and no --package, it can administer
     #[arg(long)]
     admin: bool,
-    /// End it after a span such as 90d or 12h [default: never]
+    /// End it after a span such as 90d or 12h [default: pkgauth.max_token_lifetime, or never]
     #[arg(long, value_name = "SPAN", value_parser = humantime::parse_duration)]
     expires: Option<Duration>,
 }
 
 impl NewToken {
     fn request(self) -> TokenRequest {
-        // Rounded up, so that a token lasts at least as long as was asked.
-        let expires =
-            self.expires.map(|span| now().saturating_add(span.as_secs()).saturating_add(1));
         TokenRequest {
+            expires: self.expires.map(expiry_after),
             name: self.name,
             packages: self.packages,
             write: self.write,
             admin: self.admin,
-            expires,
         }
     }
+}
+
+/// Rounded up, so that a token lasts at least as long as was asked.
+fn expiry_after(span: Duration) -> u64 {
+    now().saturating_add(span.as_secs()).saturating_add(1)
+}
+
+fn timestamp(seconds: u64) -> Timestamp {
+    Timestamp { seconds: seconds.try_into().unwrap_or(i64::MAX), nanos: 0 }
 }
 
 fn row(token: pb::Token) -> Value {
@@ -116,6 +136,36 @@ fn row(token: pb::Token) -> Value {
     })
 }
 
+fn show_new(
+    format: Format,
+    secret: String,
+    token: Option<pb::Token>,
+    warnings: &[String],
+) -> Result<(), CommandError> {
+    output::warnings(warnings);
+    let mut value = row(token.unwrap_or_default());
+    value["token"] = json!(secret);
+    format.show(&value, secret)
+}
+
+/// A missing time is never shown as "never": a use may have gone unrecorded.
+fn listed_row(token: pb::Token, format: Format) -> Value {
+    let time = token.last_use_time.map(|time| time.to_string());
+    let (source, in_words) = match (token.last_use_source(), &time) {
+        (pb::LastUseSource::Database, Some(time)) => ("database", time.clone()),
+        (pb::LastUseSource::Database, None) => ("database", "none recorded".into()),
+        (pb::LastUseSource::ThisDaemon, Some(time)) => {
+            ("this_daemon", format!("{time} on this daemon"))
+        }
+        (pb::LastUseSource::ThisDaemon, None) => ("this_daemon", "not seen by this daemon".into()),
+        (pb::LastUseSource::Unspecified, _) => ("unknown", "unknown".into()),
+    };
+    let mut row = row(token);
+    row["last_used"] = if format.json { json!(time) } else { json!(in_words) };
+    row["last_used_source"] = json!(source);
+    row
+}
+
 impl Tokens {
     pub async fn run(self, client: &Client) -> Result<(), CommandError> {
         let format = client.format;
@@ -123,8 +173,7 @@ impl Tokens {
             Command::Create { token, owner } => {
                 let mut account = client.account().await?;
                 let TokenRequest { name, packages, write, admin, expires } = token.request();
-                let expire_time = expires
-                    .map(|at| Timestamp { seconds: at.try_into().unwrap_or(i64::MAX), nanos: 0 });
+                let expire_time = expires.map(timestamp);
                 let token = Some(pb::Token {
                     name,
                     owner: owner.user.unwrap_or_default(),
@@ -136,10 +185,16 @@ impl Tokens {
                 });
                 let reply =
                     account.create_token(pb::CreateTokenRequest { token }).await?.into_inner();
-                output::warnings(&reply.warnings);
-                let mut value = row(reply.token.unwrap_or_default());
-                value["token"] = json!(reply.secret);
-                format.show(&value, reply.secret)
+                show_new(format, reply.secret, reply.token, &reply.warnings)
+            }
+            Command::Rotate { name, expires, owner } => {
+                let request = pb::RotateTokenRequest {
+                    name,
+                    owner: owner.user.unwrap_or_default(),
+                    expire_time: expires.map(expiry_after).map(timestamp),
+                };
+                let reply = client.account().await?.rotate_token(request).await?.into_inner();
+                show_new(format, reply.secret, reply.token, &reply.warnings)
             }
             Command::List { owner, all } => {
                 let mut account = client.account().await?;
@@ -163,10 +218,33 @@ impl Tokens {
                     "expires",
                     "status",
                     "created_by",
+                    "last_used",
                 ];
-                format.table(&columns, tokens.await?.into_iter().map(row).collect())
+                let tokens = tokens.await?;
+                if tokens.iter().any(|t| t.last_use_source() == pb::LastUseSource::ThisDaemon) {
+                    output::note(
+                        "note: the last uses are only those that this daemon has seen since it \
+                         started; a token with none may still be in use",
+                    );
+                }
+                let rows = tokens.into_iter().map(|token| listed_row(token, format));
+                format.table(&columns, rows.collect())
             }
-            Command::Revoke { name, owner } => {
+            Command::Revoke { name: None, owner, .. } => {
+                let request = pb::RevokeAllTokensRequest { owner: owner.user.unwrap_or_default() };
+                let pb::RevokeAllTokensResponse { owner, names } =
+                    client.account().await?.revoke_all_tokens(request).await?.into_inner();
+                let changed = !names.is_empty();
+                let text = match changed {
+                    true => format!("Revoked the tokens of {owner}: {}.", names.join(", ")),
+                    false => format!("Nothing changed: {owner} has no tokens."),
+                };
+                let value =
+                    json!({"changed": changed, "warnings": [], "owner": owner, "names": names});
+                format.show(&value, text)?;
+                client.check_changed(changed)
+            }
+            Command::Revoke { name: Some(name), owner, .. } => {
                 let done = format!("Revoked the token {name}");
                 let reply = client
                     .account()

@@ -11,6 +11,7 @@ use super::{
 };
 use crate::{
     credential::{Hasher, Scheme},
+    limits::PASSWORD_BYTES,
     policy::{Lists, Naming},
 };
 
@@ -26,6 +27,8 @@ pub const KEYS: &[&str] = &[
     "pkgauth.caller_key",
     "pkgauth.caller_key_file",
     "pkgauth.max_stale",
+    "pkgauth.max_token_lifetime",
+    "pkgauth.min_password_length",
     "pkgauth.package_names",
     "pypi.auth",
 ];
@@ -41,6 +44,9 @@ pub struct Settings {
     pub naming: Naming,
     pub lists: Lists,
     pub hasher: Hasher,
+    /// In characters.
+    pub min_password_length: usize,
+    pub max_token_lifetime: Option<Duration>,
     pub signing_key: Option<SecretString>,
     pub signup_lifetime: Duration,
     pub max_stale: Duration,
@@ -109,10 +115,7 @@ impl Settings {
         {
             findings.warn(entry.problem(format!("has no effect with pypi.auth = {backend}")));
         }
-        let max_stale = source.parsed("pkgauth.max_stale", |entry| match entry.duration()? {
-            limit if limit < Duration::from_secs(1) => Err(entry.problem("must be 1s or more")),
-            limit => Ok(limit),
-        })?;
+        let max_stale = source.parsed("pkgauth.max_stale", a_second_or_more)?;
         Ok(Self {
             backend,
             store,
@@ -120,6 +123,8 @@ impl Settings {
             naming,
             lists,
             hasher: hasher(source, findings)?,
+            min_password_length: min_password_length(source)?,
+            max_token_lifetime: source.parsed("pkgauth.max_token_lifetime", a_second_or_more)?,
             signing_key: source.secret("auth.signing_key")?,
             signup_lifetime: source.parsed("auth.token_expire", Entry::duration)?.unwrap_or(WEEK),
             max_stale: max_stale.unwrap_or(Duration::from_secs(300)),
@@ -157,6 +162,21 @@ fn hasher(source: &Source, findings: &mut Findings) -> Result<Hasher, ConfigErro
         findings.warn(entry.problem(format!("is raised to {minimum}, the minimum for {scheme}")));
     }
     Hasher::new(scheme, Some(rounds.max(minimum))).map_err(|why| entry.problem(why))
+}
+
+fn a_second_or_more(entry: &Entry) -> Result<Duration, ConfigError> {
+    match entry.duration()? {
+        span if span < Duration::from_secs(1) => Err(entry.problem("must be 1s or more")),
+        span => Ok(span),
+    }
+}
+
+fn min_password_length(source: &Source) -> Result<usize, ConfigError> {
+    let length = source.parsed("pkgauth.min_password_length", |entry| match entry.number()? {
+        length @ 0..=PASSWORD_BYTES => Ok(length),
+        _ => Err(entry.problem(format!("must be {PASSWORD_BYTES} or less"))),
+    })?;
+    Ok(length.unwrap_or(0))
 }
 
 fn caller_key(source: &Source) -> Result<Option<SecretString>, ConfigError> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Account, Directory, StoredPasswords, TokenStatus};
+use super::{Account, Directory, StoredPasswords, TokenStatus, TokenUses};
 use crate::{
     backend::BackendError,
     clock::now,
@@ -17,6 +17,7 @@ pub struct Authenticator {
     /// Takes the place of the policy's users, for the names that it owns.
     directory: Option<Arc<dyn Directory>>,
     pub passwords: StoredPasswords,
+    pub token_uses: TokenUses,
     audit: Arc<AuditLog>,
 }
 
@@ -26,7 +27,7 @@ impl Authenticator {
         passwords: StoredPasswords,
         audit: Arc<AuditLog>,
     ) -> Self {
-        Self { directory, passwords, audit }
+        Self { directory, passwords, token_uses: TokenUses::default(), audit }
     }
 
     pub fn has_directory(&self) -> bool {
@@ -160,11 +161,15 @@ impl Authenticator {
         policy: &Policy,
         secret: &str,
     ) -> Result<Option<Requester>, BackendError> {
-        let live = |token: &&Arc<Token>| token.expires.is_none() || !token.has_expired(now());
+        let now = now();
+        let live = |token: &&Arc<Token>| !token.has_expired(now);
         let Some(token) = stored_token(policy, secret).filter(live) else { return Ok(None) };
         let owner = self.find(policy, &token.owner).await?;
-        let owner = owner.filter(|owner| *owner.mark == token.owner_mark);
-        Ok(owner.map(|owner| Requester::scoped(owner.identity, token.clone())))
+        let Some(owner) = owner.filter(|owner| *owner.mark == token.owner_mark) else {
+            return Ok(None);
+        };
+        self.token_uses.record(&token.digest, now);
+        Ok(Some(Requester::scoped(owner.identity, token.clone())))
     }
 
     /// The token keeps its scope, and works only under its owner's name.

@@ -5,6 +5,7 @@ mod logins;
 mod passwords;
 mod rate_limit;
 mod token_status;
+mod token_uses;
 mod validity;
 
 use std::sync::Arc;
@@ -16,6 +17,7 @@ pub use self::{
     logins::{Attempt, Logins},
     passwords::StoredPasswords,
     token_status::TokenStatus,
+    token_uses::TokenUses,
     validity::Validity,
 };
 use crate::{

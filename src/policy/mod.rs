@@ -28,7 +28,7 @@ pub use decide::{Decision, Target, decide};
 pub use diff::{Change, Tally};
 pub use edit::{
     Accounts, Author, Dependency, Edit, EditContext, EditPreconditions, Import, InvitationClock,
-    Lifted, Refusal, TOKEN_USERNAME,
+    Lifted, Refusal, TOKEN_USERNAME, TokenRotation,
 };
 pub use explain::explain;
 pub use lists::{GroupList, Lists};

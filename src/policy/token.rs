@@ -55,6 +55,9 @@ impl ScopedCredential for Token {
 }
 
 impl Token {
+    /// The end of the year 9999, the last time that protobuf and RFC 3339 can express.
+    pub const LATEST_EXPIRY: u64 = 253_402_300_799;
+
     pub fn has_expired(&self, now: u64) -> bool {
         self.expires.is_some_and(|expires| now >= expires)
     }

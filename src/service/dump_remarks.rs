@@ -4,11 +4,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Service, tokens::LATEST_EXPIRY};
+use super::Service;
 use crate::{
     credential::StoredHash,
     policy::{
-        InvalidName, Policy, Subject, TOKEN_USERNAME, check_new_name, is_automatic_group,
+        InvalidName, Policy, Subject, TOKEN_USERNAME, Token, check_new_name, is_automatic_group,
         password_mark,
     },
     telemetry::Event,
@@ -70,7 +70,7 @@ impl Service {
                      password hash"
                 ));
             }
-            if token.expires.is_some_and(|expires| expires > LATEST_EXPIRY) {
+            if token.expires.is_some_and(|expires| expires > Token::LATEST_EXPIRY) {
                 remarks.push(format!(
                     "the token {name:?} of {owner:?} expires after the year 9999: times are in \
                      seconds, not milliseconds"

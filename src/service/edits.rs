@@ -56,6 +56,7 @@ impl Service {
         });
         let token_owner = match edit {
             Edit::CreateToken(token) => Some(token.owner.as_str()),
+            Edit::RotateToken(rotation) => Some(rotation.owner.as_str()),
             _ => None,
         };
         let names =
@@ -102,6 +103,7 @@ impl Service {
                     | Edit::Reconcile { .. }
                     | Edit::RemoveMember { .. }
                     | Edit::RevokeToken { .. }
+                    | Edit::RotateToken(_)
             ) {
                 Removed::by(applied).add_to(&mut details);
             }
@@ -139,8 +141,20 @@ impl Service {
         Ok(())
     }
 
+    pub(super) fn check_password_length(&self, password: &str) -> Result<(), Error> {
+        if password.chars().count() < self.min_password_length {
+            return Err(Error::malformed(format!(
+                "the password is too short; use at least {} characters",
+                self.min_password_length
+            )));
+        }
+        Ok(())
+    }
+
+    /// For a password that someone has just chosen.
     pub(super) async fn hash_for(&self, username: &str, password: &str) -> Result<Arc<str>, Error> {
         self.require_stored_user(username)?;
+        self.check_password_length(password)?;
         Ok(self.users.passwords.hash(password).await??.into())
     }
 
@@ -239,6 +253,16 @@ fn describe(edit: &Edit, applied: &Applied) -> (&'static str, Value) {
             ("revoke_token", json!({"owner": Event::clip(owner), "name": Event::clip(name)}))
         }
         Edit::ImportUsers(_) => ("import_htpasswd", json!(applied.before.tally(&applied.changes))),
+        Edit::RevokeAllTokens { owner } => {
+            ("revoke_all_tokens", json!({"owner": Event::clip(owner)}))
+        }
+        Edit::RotateToken(rotation) => {
+            let expires = applied.after.token(&rotation.digest).and_then(|token| token.expires);
+            (
+                "rotate_token",
+                json!({"owner": rotation.owner, "name": rotation.name, "expires": expires}),
+            )
+        }
         Edit::Import(_) | Edit::Replace(_) => {
             let mut details = json!(applied.before.tally(&applied.changes));
             details["new_admins"] = json!(new_admins(applied));

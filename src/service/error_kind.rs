@@ -46,6 +46,8 @@ impl Error {
                 }
                 Refusal::NoSuchUser(_) => (ErrorKind::NotFound, "NO_SUCH_USER"),
                 Refusal::NoSuchGroup(_) => (ErrorKind::NotFound, "NO_SUCH_GROUP"),
+                Refusal::NoSuchToken(_) => (ErrorKind::NotFound, "NO_SUCH_TOKEN"),
+                Refusal::AdminScope(_) => (ErrorKind::Forbidden, "FORBIDDEN"),
                 Refusal::UserExists(_) => (ErrorKind::AlreadyExists, "USER_EXISTS"),
                 Refusal::TokenExists(_) => (ErrorKind::AlreadyExists, "TOKEN_EXISTS"),
                 Refusal::NotAnAdmin { .. } => (ErrorKind::NotFound, "NO_SUCH_USER"),

@@ -148,6 +148,12 @@ impl HashUpgrades {
             {
                 *token = Token { owner_mark: password_mark(&hash), ..Token::clone(token) }.into();
             }
+            if let Edit::RotateToken(rotation) = edit
+                && rotation.owner == **name
+                && rotation.owner_mark == password_mark(&user.password)
+            {
+                rotation.owner_mark = password_mark(&hash);
+            }
             user.password = hash;
             followed = true;
         }

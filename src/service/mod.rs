@@ -25,12 +25,14 @@ mod page;
 mod removed;
 mod rule_source;
 mod rules;
+mod token_expiry;
 mod token_status;
+mod token_uses;
 mod tokens;
 pub mod transfer;
 mod what_if;
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 pub use access::{RequestContext, Verdict};
 pub use account::{Registration, SelfService};
@@ -43,7 +45,8 @@ pub use leavers::Leftovers;
 pub use owner::{Owner, Ownership};
 pub use page::{Page, PageRequest};
 pub use rule_source::RuleSource;
-pub use tokens::TokenRequest;
+pub use token_uses::{LastUse, LastUseSource};
+pub use tokens::{ListedToken, TokenRequest};
 
 use crate::{
     clock::now, credential::SignupKey, identity::Authenticator, store::LivePolicy,
@@ -58,5 +61,8 @@ pub struct Service {
     pub hash_upgrades: Arc<HashUpgrades>,
     pub rules: RuleSource,
     pub signup_key: Option<SignupKey>,
+    /// Of a new password, in characters.
+    pub min_password_length: usize,
+    pub max_token_lifetime: Option<Duration>,
     pub audit: Arc<AuditLog>,
 }

@@ -1,19 +1,29 @@
-//! Making, listing and revoking API tokens.
+//! Making, listing, rotating and revoking API tokens.
 
 use std::sync::Arc;
 
-use super::{Error, Page, PageRequest, SelfService, Service, authenticate::check_username, now};
+use super::{
+    Error, LastUse, Page, PageRequest, SelfService, Service,
+    authenticate::check_username,
+    now,
+    removed::Removed,
+    token_expiry::{ExpiryLimit, check_expiry},
+};
 use crate::{
     credential::api_token,
     identity::TokenStatus,
-    limits::PACKAGES_PER_TOKEN,
-    policy::{Edit, Name, Patterns, Policy, Refusal, Scope, Token, check_new_name},
+    limits::{NAME_BYTES, PACKAGES_PER_TOKEN},
+    policy::{Edit, Name, Patterns, Policy, Refusal, Scope, Token, TokenRotation, check_new_name},
     public_scope::PublicScope,
     telemetry::Event,
 };
 
-/// The end of the year 9999, the last time that protobuf and RFC 3339 can express.
-pub(super) const LATEST_EXPIRY: u64 = 253_402_300_799;
+pub struct ListedToken {
+    pub token: Arc<Token>,
+    /// `None` if the directory could not be asked.
+    pub status: Option<TokenStatus>,
+    pub last_use: LastUse,
+}
 
 pub struct TokenRequest {
     pub name: String,
@@ -37,7 +47,7 @@ impl Service {
         policy: &Policy,
         owner: &str,
         request: TokenRequest,
-        maker: Option<&str>,
+        maker: Option<&SelfService<'_>>,
     ) -> Result<NewToken, Error> {
         let TokenRequest { name, packages, write, admin, expires } = request;
         if admin && PublicScope::forbids_admin() {
@@ -52,14 +62,12 @@ impl Service {
                 problem,
             })?;
         let created = now();
-        if expires.is_some_and(|expires| expires <= created || expires > LATEST_EXPIRY) {
-            return Err(Error::malformed(
-                "the expiry must be in the future, before the year 10000",
-            ));
-        }
+        let limit = self.expiry_limit(created, maker.and_then(SelfService::token_expiry));
+        let mut warnings = Vec::from_iter(limit.and_then(|limit| limit.warning(expires)));
+        let expires = expires.into_iter().chain(limit.map(ExpiryLimit::time)).min();
+        check_expiry(expires, created)?;
         let account = self.users.find(policy, owner).await?;
         let account = account.ok_or_else(|| Refusal::NoSuchUser(owner.into()))?;
-        let mut warnings = Vec::new();
         match (account.identity.admin, admin) {
             (false, true) => {
                 return Err(Error::Forbidden(
@@ -82,7 +90,7 @@ impl Service {
             scope: Scope { packages, write, admin },
             created,
             expires,
-            created_by: maker.map(ToString::to_string),
+            created_by: maker.map(|maker| maker.name.to_string()),
         };
         Ok(NewToken { secret, token: Arc::new(token), warnings })
     }
@@ -96,6 +104,11 @@ impl SelfService<'_> {
         }
         self.context.require_admin()?;
         Ok(owner.into())
+    }
+
+    /// When the token that is acting expires.
+    fn token_expiry(&self) -> Option<u64> {
+        self.context.requester.token()?.expires()
     }
 
     fn require_token_store(&self) -> Result<(), Error> {
@@ -112,21 +125,51 @@ impl SelfService<'_> {
     pub async fn create_token(
         &self,
         owner: &str,
-        mut request: TokenRequest,
+        request: TokenRequest,
     ) -> Result<NewToken, Error> {
         let (service, owner) = (self.context.service, self.whose(owner)?);
         self.require_token_store()?;
-        // Or a short-lived token could trade itself for a lasting one.
-        let limit = self.context.requester.token().and_then(|maker| maker.expires());
-        let limit = limit.filter(|limit| request.expires.is_none_or(|asked| asked > *limit));
-        request.expires = limit.or(request.expires);
         let policy = &self.context.snapshot.policy;
-        let mut new = service.mint_token(policy, &owner, request, Some(&self.name)).await?;
-        if limit.is_some() {
-            new.warnings.insert(0, "this token expires with the token that made it".into());
-        }
+        let new = service.mint_token(policy, &owner, request, Some(self)).await?;
         service.edit(Some(&self.context), Edit::CreateToken(new.token.clone())).await?;
         Ok(new)
+    }
+
+    /// Gives a token a new secret, and ends the old one.
+    pub async fn rotate_token(
+        &self,
+        owner: &str,
+        name: &str,
+        expires: Option<u64>,
+    ) -> Result<NewToken, Error> {
+        let (service, owner) = (self.context.service, self.whose(owner)?);
+        self.require_token_store()?;
+        check_username(&owner)?;
+        Error::check_limit("too many bytes in the token's name", name.len(), NAME_BYTES)?;
+        let account = service.users.find(&self.context.snapshot.policy, &owner).await?;
+        let account = account.ok_or(Refusal::NoSuchUser(owner))?;
+        let now = now();
+        let limit = service.expiry_limit(now, self.token_expiry());
+        let latest_expiry = limit.map(ExpiryLimit::time);
+        check_expiry(expires.into_iter().chain(latest_expiry).min(), now)?;
+        let (secret, digest) = api_token::generate();
+        let rotation = TokenRotation {
+            owner: account.identity.name.to_string(),
+            owner_mark: account.mark.to_string(),
+            name: name.to_owned(),
+            digest,
+            rotated_by: self.name.to_string(),
+            allows_admin_scope: account.identity.admin && !PublicScope::forbids_admin(),
+            now,
+            expires,
+            latest_expiry,
+        };
+        let applied =
+            service.edit(Some(&self.context), Edit::RotateToken(rotation.clone())).await?;
+        let old = Removed::by(&applied).tokens.pop();
+        let (old, token) = old.zip(applied.after.token(&digest)).ok_or(Refusal::Outdated)?;
+        let warning = limit.and_then(|limit| limit.warning(rotation.wanted_expiry(old)));
+        Ok(NewToken { secret, token: token.clone(), warnings: Vec::from_iter(warning) })
     }
 
     /// One owner's tokens or, with `None`, everyone's.
@@ -134,7 +177,7 @@ impl SelfService<'_> {
         &self,
         owner: Option<&str>,
         page: &PageRequest,
-    ) -> Result<Page<(Arc<Token>, Option<TokenStatus>)>, Error> {
+    ) -> Result<Page<ListedToken>, Error> {
         let owner = match owner {
             Some(owner) => Some(self.context.spelling(self.whose(owner)?).await?),
             None => self.context.require_admin().map(|()| None)?,
@@ -144,7 +187,21 @@ impl SelfService<'_> {
             .tokens()
             .filter(|token| owner.as_deref().is_none_or(|owner| token.owner == owner));
         let page = page.select(tokens, |token| [&token.owner, &token.name, ""])?;
-        Ok(self.context.service.with_statuses(policy, page).await)
+        let service = self.context.service;
+        let digests: Vec<_> = page.items.iter().map(|token| token.digest).collect();
+        let Page { items, next_token } = service.with_statuses(policy, page).await;
+        let listed = |((token, status), last_use)| ListedToken { token, status, last_use };
+        let items = items.into_iter().zip(service.last_uses(&digests).await).map(listed).collect();
+        Ok(Page { items, next_token })
+    }
+
+    /// Returns the owner, and the sorted names of the tokens that they had.
+    pub async fn revoke_all_tokens(&self, owner: &str) -> Result<(Name, Vec<String>), Error> {
+        let owner = self.context.spelling(self.whose(owner)?).await?;
+        self.require_token_store()?;
+        let edit = Edit::RevokeAllTokens { owner: owner.clone() };
+        let applied = self.context.service.edit(Some(&self.context), edit).await?;
+        Ok((owner, Removed::by(&applied).tokens.iter().map(|token| token.name.clone()).collect()))
     }
 
     pub async fn revoke_token(&self, owner: &str, name: String) -> Result<bool, Error> {

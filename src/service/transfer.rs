@@ -38,6 +38,10 @@ impl Service {
 
     /// Makes the first admin, and says whether it did.
     pub async fn bootstrap(&self, name: &str, password: &str) -> Result<bool, Error> {
+        // A start-up script goes on working with a password from before the minimum was raised.
+        if self.check_password_length(password).is_err() && self.is_bootstrapped(name).await? {
+            return Ok(false);
+        }
         let password = self.hash_for(name, password).await?;
         let edit = Edit::Bootstrap { name: name.into(), password };
         Ok(!self.edit(None, edit).await?.changes.is_empty())
@@ -47,6 +51,12 @@ impl Service {
     pub async fn recover_admin(&self, name: &str, password: &str) -> Result<Vec<String>, Error> {
         let password = self.hash_for(name, password).await?;
         Ok(self.edit(None, Edit::RecoverAdmin { name: name.into(), password }).await?.warnings)
+    }
+
+    async fn is_bootstrapped(&self, name: &str) -> Result<bool, Error> {
+        self.require_stored_user(name)?;
+        let edit = Edit::Bootstrap { name: name.into(), password: "".into() };
+        Ok(self.edit_or_plan(None, edit, true).await?.changes.is_empty())
     }
 
     pub async fn import(

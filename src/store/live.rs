@@ -9,15 +9,16 @@ use std::{
 };
 
 use arc_swap::{ArcSwap, ArcSwapOption, Guard};
+use futures_util::future::BoxFuture;
 use tokio::{
     sync::{Mutex, OwnedMutexGuard, watch},
     time::{Instant, sleep, timeout},
 };
 
-use super::{Applied, EditError, Load, Progress, Store};
+use super::{Applied, EditError, Load, Progress, Store, TokenUse, TokenUseStore};
 use crate::{
     backend::{BackendError, BackendHealth},
-    policy::{Edit, EditPreconditions, Lists, Policy},
+    policy::{Edit, EditPreconditions, Lists, Policy, TokenDigest},
     public_scope::PublicScope,
 };
 
@@ -63,6 +64,7 @@ pub struct LivePolicy {
     progress: Progress,
     /// From [`Store::unreadable_format`].
     unreadable_format: ArcSwapOption<String>,
+    keeps_token_uses: bool,
 }
 
 impl LivePolicy {
@@ -74,14 +76,14 @@ impl LivePolicy {
 
     /// Unavailable until the first [`Self::refresh`] succeeds.
     pub fn stored(
-        store: Box<dyn Store>,
+        mut store: Box<dyn Store>,
         health: Arc<BackendHealth>,
         lists: Lists,
         max_stale: Duration,
     ) -> Self {
-        let progress = store.progress();
+        let (progress, keeps_token_uses) = (store.progress(), store.token_uses().is_some());
         let backing = Backing::Store { store: Arc::new(Mutex::new(store)), health, max_stale };
-        Self { progress, ..Self::new(Policy::default(), lists, backing) }
+        Self { progress, keeps_token_uses, ..Self::new(Policy::default(), lists, backing) }
     }
 
     fn new(policy: Policy, lists: Lists, backing: Backing) -> Self {
@@ -97,6 +99,7 @@ impl LivePolicy {
             loaded: watch::Sender::new(false),
             progress: Progress::default(),
             unreadable_format: ArcSwapOption::empty(),
+            keeps_token_uses: false,
         }
     }
 
@@ -268,6 +271,39 @@ impl LivePolicy {
             Ok(applied)
         })
         .await
+    }
+}
+
+/// These wait their turn with loads and edits, but count towards neither health nor freshness.
+impl LivePolicy {
+    pub fn keeps_token_uses(&self) -> bool {
+        self.keeps_token_uses
+    }
+
+    pub async fn read_token_uses(
+        &self,
+        digests: Vec<TokenDigest>,
+    ) -> Result<Vec<TokenUse>, EditError> {
+        self.with_token_uses(|uses| Box::pin(async move { uses.read(&digests).await })).await
+    }
+
+    pub async fn save_token_uses(&self, batch: Vec<TokenUse>) -> Result<(), EditError> {
+        self.with_token_uses(|uses| Box::pin(async move { uses.save(&batch).await })).await
+    }
+
+    pub async fn clean_up_token_uses(&self) -> Result<(), EditError> {
+        self.with_token_uses(|uses| uses.clean_up()).await
+    }
+
+    async fn with_token_uses<T, F>(&self, call: F) -> Result<T, EditError>
+    where
+        T: Send + 'static,
+        F: FnOnce(&mut dyn TokenUseStore) -> BoxFuture<'_, Result<T, EditError>> + Send + 'static,
+    {
+        let no_place = || EditError::ReadOnly("the store has no place for tokens' uses".into());
+        let Backing::Store { store, .. } = &self.backing else { return Err(no_place()) };
+        let mut store = acquire(store).await?;
+        to_completion(async move { call(store.token_uses().ok_or_else(no_place)?).await }).await
     }
 }
 

@@ -5,6 +5,7 @@ mod live;
 mod progress;
 pub mod secrets_manager;
 pub mod sql;
+mod token_uses;
 
 use std::{sync::Arc, time::Duration};
 
@@ -13,6 +14,7 @@ use async_trait::async_trait;
 pub use self::{
     live::{LivePolicy, Snapshot},
     progress::Progress,
+    token_uses::{TOKEN_USES_PER_CALL, TokenUse, TokenUseStore},
 };
 use crate::{
     backend::BackendError,
@@ -102,6 +104,11 @@ pub trait Store: Send {
     /// Shared with [`LivePolicy`], which asks once.
     fn progress(&self) -> Progress {
         Progress::default()
+    }
+
+    /// `Some` if the store has a place for them outside the policy.
+    fn token_uses(&mut self) -> Option<&mut dyn TokenUseStore> {
+        None
     }
 
     /// Plans the edit against the stored policy with [`Applied::plan`] and commits the result,

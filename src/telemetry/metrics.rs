@@ -13,6 +13,9 @@ use crate::policy::{Action, Reason};
 const LATENCY_BUCKETS: [f64; 10] =
     [0.00001, 0.00005, 0.00025, 0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10.0];
 
+const DAY: u64 = 24 * 3600;
+const EXPIRY_WINDOWS: [(&str, u64); 3] = [("1d", DAY), ("7d", 7 * DAY), ("30d", 30 * DAY)];
+
 #[expect(clippy::expect_used, reason = "the names are constants, and every test builds them")]
 pub static METRICS: LazyLock<Metrics> =
     LazyLock::new(|| Metrics::new().expect("metric names are valid and unique"));
@@ -23,6 +26,7 @@ pub struct Metrics {
     decisions: Vec<IntCounter>,
     cache_lookups: IntCounterVec,
     latency: HistogramVec,
+    expiring_tokens: IntGaugeVec,
     pub errors: IntCounterVec,
     pub failed_logins: IntCounter,
     pub password_hashes: IntCounter,
@@ -56,6 +60,7 @@ impl Metrics {
         )?
         .set(1);
         let backend_up = opts("backend_up", "Whether the last call to the backend worked.");
+        let expiring_tokens = opts("tokens_expiring", "API tokens that expire within a span.");
         let policy_age =
             opts("policy_age_seconds", "Time since the policy was known to be current.");
         Ok(Self {
@@ -70,6 +75,7 @@ impl Metrics {
                 &["cache", "result"],
             )?,
             latency: add(&registry, HistogramVec::new(latency, &["method"]))?,
+            expiring_tokens: add(&registry, IntGaugeVec::new(expiring_tokens, &["within"]))?,
             errors: counters("errors_total", "Requests that ended in an error.", &["reason"])?,
             failed_logins: counter("failed_logins_total", "Credentials that were not valid.")?,
             password_hashes: counter("password_hashes_total", "Password hashes computed.")?,
@@ -97,6 +103,15 @@ impl Metrics {
         let index = action as usize * Reason::ALL.len() + reason as usize;
         if let Some(counter) = self.decisions.get(index) {
             counter.inc();
+        }
+    }
+
+    /// Takes the seconds that each token has left.
+    pub fn set_expiring_tokens(&self, remaining: impl Iterator<Item = u64>) {
+        let remaining: Vec<_> = remaining.collect();
+        for (label, window) in EXPIRY_WINDOWS {
+            let count = remaining.iter().filter(|seconds| **seconds <= window).count();
+            self.expiring_tokens.with_label_values(&[label]).set(count as i64);
         }
     }
 

@@ -13,7 +13,10 @@ use super::{
 use crate::{
     identity::TokenStatus,
     policy::Token,
-    service::{Error, PageRequest, Registration, SelfService, Service, TokenRequest},
+    service::{
+        Error, LastUseSource, ListedToken, PageRequest, Registration, SelfService, Service,
+        TokenRequest,
+    },
 };
 
 pub struct Accounts(pub Arc<Service>);
@@ -93,13 +96,13 @@ impl AccountService for Accounts {
         let (owner, request) = self.owner(request).await?;
         let pb::Token { name, owner: whose, packages, write, admin, expire_time, .. } =
             request.token.unwrap_or_default();
-        let expires = expire_time.map(|time| time.seconds.try_into().unwrap_or(0));
+        let expires = expire_time.map(unix_time);
         let new = owner
             .create_token(&whose, TokenRequest { name, packages, write, admin, expires })
             .await?;
         Ok(Response::new(pb::CreateTokenResponse {
             secret: new.secret,
-            token: Some(token((new.token, Some(TokenStatus::Active)))),
+            token: Some(token(&new.token, Some(TokenStatus::Active))),
             warnings: new.warnings,
         }))
     }
@@ -111,7 +114,7 @@ impl AccountService for Accounts {
         let (owner, request) = self.owner(request).await?;
         let page = PageRequest { size: request.page_size, token: request.page_token };
         let whose = (!request.all_owners).then_some(request.owner.as_str());
-        let page = owner.tokens(whose, &page).await?.map(token);
+        let page = owner.tokens(whose, &page).await?.map(listed_token);
         Ok(Response::new(pb::ListTokensResponse {
             tokens: page.items,
             next_page_token: page.next_token,
@@ -126,9 +129,52 @@ impl AccountService for Accounts {
         let changed = owner.revoke_token(&request.owner, request.name).await?;
         Ok(Response::new(pb::RevokeTokenResponse { changed }))
     }
+
+    async fn revoke_all_tokens(
+        &self,
+        request: Request<pb::RevokeAllTokensRequest>,
+    ) -> Reply<pb::RevokeAllTokensResponse> {
+        let (owner, request) = self.owner(request).await?;
+        let (owner, names) = owner.revoke_all_tokens(&request.owner).await?;
+        Ok(Response::new(pb::RevokeAllTokensResponse { owner: owner.to_string(), names }))
+    }
+
+    async fn rotate_token(
+        &self,
+        request: Request<pb::RotateTokenRequest>,
+    ) -> Reply<pb::RotateTokenResponse> {
+        let (owner, request) = self.owner(request).await?;
+        let expires = request.expire_time.map(unix_time);
+        let new = owner.rotate_token(&request.owner, &request.name, expires).await?;
+        Ok(Response::new(pb::RotateTokenResponse {
+            secret: new.secret,
+            token: Some(token(&new.token, Some(TokenStatus::Active))),
+            warnings: new.warnings,
+        }))
+    }
 }
 
-fn token((token, status): (Arc<Token>, Option<TokenStatus>)) -> pb::Token {
+fn unix_time(time: Timestamp) -> u64 {
+    time.seconds.try_into().unwrap_or(0)
+}
+
+fn timestamp(seconds: u64) -> Timestamp {
+    Timestamp { seconds: seconds.try_into().unwrap_or(i64::MAX), nanos: 0 }
+}
+
+fn listed_token(listed: ListedToken) -> pb::Token {
+    let source = match listed.last_use.source {
+        LastUseSource::Database => pb::LastUseSource::Database,
+        LastUseSource::ThisDaemon => pb::LastUseSource::ThisDaemon,
+    };
+    pb::Token {
+        last_use_time: listed.last_use.time.map(timestamp),
+        last_use_source: source.into(),
+        ..token(&listed.token, listed.status)
+    }
+}
+
+fn token(token: &Token, status: Option<TokenStatus>) -> pb::Token {
     let status = match status {
         None => pb::TokenStatus::Unspecified,
         Some(TokenStatus::Active) => pb::TokenStatus::Active,
@@ -136,17 +182,16 @@ fn token((token, status): (Arc<Token>, Option<TokenStatus>)) -> pb::Token {
         Some(TokenStatus::OwnerGone) => pb::TokenStatus::OwnerGone,
         Some(TokenStatus::OwnerChanged) => pb::TokenStatus::OwnerChanged,
     };
-    let time =
-        |seconds: u64| Timestamp { seconds: seconds.try_into().unwrap_or(i64::MAX), nanos: 0 };
     pb::Token {
         name: token.name.clone(),
         owner: token.owner.clone(),
         packages: token.scope.packages.iter().map(str::to_owned).collect(),
         write: token.scope.write,
         admin: token.scope.admin,
-        expire_time: token.expires.map(time),
-        create_time: Some(time(token.created)),
+        expire_time: token.expires.map(timestamp),
+        create_time: Some(timestamp(token.created)),
         status: status.into(),
         created_by: token.created_by.clone().unwrap_or_default(),
+        ..pb::Token::default()
     }
 }

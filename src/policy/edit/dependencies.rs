@@ -69,7 +69,8 @@ impl Edit {
             Self::AddOwner { owner, .. } | Self::RemoveOwner { owner, .. } => vec![account(owner)],
             Self::SetRegistration { .. } => vec![Registration],
             Self::CreateToken(token) => vec![User(&token.owner)],
-            Self::RevokeToken { .. } => vec![],
+            Self::RotateToken(rotation) => vec![User(&rotation.owner)],
+            Self::RevokeToken { .. } | Self::RevokeAllTokens { .. } => vec![],
             Self::Import(_) | Self::ImportUsers(_) | Self::Replace(_) | Self::Reconcile { .. } => {
                 vec![Everything]
             }

@@ -20,6 +20,7 @@ pub use self::{
     dependencies::{Dependency, Lifted},
     merge::Import,
     preconditions::{Accounts, Author, EditContext, EditPreconditions, InvitationClock},
+    tokens::TokenRotation,
 };
 use super::{
     Grant, InvalidName, Name, Policy, Subject, Token, User, check_account_name, is_automatic_group,
@@ -120,6 +121,10 @@ pub enum Edit {
         owner: Name,
         name: String,
     },
+    RevokeAllTokens {
+        owner: Name,
+    },
+    RotateToken(TokenRotation),
     Import(Import),
     /// Adds those who do not exist yet, each with their hash.
     ImportUsers(Arc<[(Name, Arc<str>)]>),
@@ -151,6 +156,10 @@ pub enum Refusal {
     UserExists(Name),
     #[error("a token named {0:?} already exists; revoke it first")]
     TokenExists(String),
+    #[error("there is no token {0:?}")]
+    NoSuchToken(String),
+    #[error("the token {0:?} has the admin scope, and its owner is not an admin here; revoke it")]
+    AdminScope(String),
     #[error("{0:?} is the last admin who can log in; make another admin first")]
     LastAdmin(Name),
     #[error("you may be the last admin, so another admin must disable you")]
@@ -243,6 +252,8 @@ impl Draft {
             Edit::RevokeToken { owner, name } => {
                 self.remove_tokens(|token| token.owner == **owner && token.name == *name);
             }
+            Edit::RevokeAllTokens { owner } => self.remove_tokens(|token| token.owner == **owner),
+            Edit::RotateToken(rotation) => self.rotate_token(rotation)?,
             Edit::Import(incoming) => self.merge(incoming)?,
             Edit::ImportUsers(users) => self.import_users(users)?,
             Edit::Replace(incoming) => self.replace(incoming)?,

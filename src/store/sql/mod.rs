@@ -2,11 +2,13 @@
 //!
 //! `connection` talks to the three engines, `schema` knows the tables and migrates them, `sync`
 //! keeps a copy of them up to date, and `edit` changes them. Each uses only those named before it.
+//! `token_uses` keeps the one table that is no part of the policy.
 
 mod connection;
 mod edit;
 mod schema;
 mod sync;
+mod token_uses;
 
 use std::{sync::Arc, time::Duration};
 
@@ -17,7 +19,7 @@ use self::{
     connection::{Cause, Connection, SqlError, SqlResult},
     sync::Replica,
 };
-use super::{Applied, EditError, Load, Progress, Store};
+use super::{Applied, EditError, Load, Progress, Store, TokenUseStore};
 use crate::{
     backend::BackendError,
     config::sql::SqlSettings,
@@ -58,6 +60,10 @@ impl Store for SqlStore {
 
     fn progress(&self) -> Progress {
         self.0.progress.clone()
+    }
+
+    fn token_uses(&mut self) -> Option<&mut dyn TokenUseStore> {
+        Some(self)
     }
 
     async fn load(&mut self, load: Load) -> Result<Arc<Policy>, BackendError> {

@@ -80,6 +80,8 @@ def test_without_public_admin_an_admin_is_an_ordinary_user(public):
         lambda: root.CreateToken(token=pb.Token(name="x", owner="ann")),
         lambda: root.CreateToken(token=pb.Token(name="x", admin=True)),
         lambda: root.RevokeToken(owner="ann", name="ci"),
+        lambda: root.RevokeAllTokens(owner="ann"),
+        lambda: root.RotateToken(name="ops"),
         lambda: root_token.CreateToken(token=pb.Token(name="x")),
         lambda: root_token.ChangePassword(new_password="taken over"),
     ]:

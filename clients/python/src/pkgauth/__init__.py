@@ -4,6 +4,7 @@ from ._answers import Action, Decision, Identity, Listing, Reason
 from ._client import Client
 from ._credentials import Credentials, Header, Login, Token, TrustedUser
 from ._errors import Error, InvalidCredentials, Unavailable
+from ._tokens import NewToken, TokenInfo, Tokens, TokenStatus
 
 __all__ = [
     "Action",
@@ -16,8 +17,12 @@ __all__ = [
     "InvalidCredentials",
     "Listing",
     "Login",
+    "NewToken",
     "Reason",
     "Token",
+    "TokenInfo",
+    "TokenStatus",
+    "Tokens",
     "TrustedUser",
     "Unavailable",
 ]

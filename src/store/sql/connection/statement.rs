@@ -70,7 +70,7 @@ impl Dialect {
     }
 }
 
-/// Only constants and numbers can become part of its text.
+/// Only constants, numbers and hex digits can become part of its text.
 #[derive(Clone)]
 pub struct Statement<'a> {
     dialect: Dialect,
@@ -90,6 +90,12 @@ impl<'a> Statement<'a> {
 
     pub fn number(&mut self, number: i64) -> &mut Self {
         let _ = write!(self.text, "{number}");
+        self
+    }
+
+    /// Adds the bytes as a string of hex digits.
+    pub fn hex(&mut self, bytes: &[u8]) -> &mut Self {
+        let _ = write!(self.text, "'{}'", hex::encode(bytes));
         self
     }
 

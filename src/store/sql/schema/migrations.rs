@@ -46,8 +46,10 @@ pub struct Migration {
     pub tables: &'static [TableDefinition],
 }
 
+pub const TOKEN_USES_VERSION: u32 = 3;
+
 /// In order. Never change one that is released: add another.
-pub const MIGRATIONS: [Migration; 2] = [
+pub const MIGRATIONS: [Migration; 3] = [
     Migration {
         version: 1,
         tables: &[
@@ -72,6 +74,13 @@ pub const MIGRATIONS: [Migration; 2] = [
             ("pkgauth_records", "id {key} NOT NULL PRIMARY KEY, record {text} NOT NULL"),
             ("pkgauth_migrations", "version INTEGER NOT NULL PRIMARY KEY"),
         ],
+    },
+    Migration {
+        version: TOKEN_USES_VERSION,
+        tables: &[(
+            "pkgauth_token_uses",
+            "sha256 {name} NOT NULL PRIMARY KEY, last_used BIGINT NOT NULL",
+        )],
     },
 ];
 

@@ -8,6 +8,10 @@ mod migrations;
 mod state_row;
 pub mod table;
 
-pub use self::{inventory::Inventory, migrations::migrate, state_row::StateRow};
+pub use self::{
+    inventory::Inventory,
+    migrations::{TOKEN_USES_VERSION, migrate},
+    state_row::StateRow,
+};
 
 pub const NEWEST_VERSION: u32 = migrations::MIGRATIONS.len() as u32;

@@ -93,6 +93,14 @@ impl Replica {
         self.mirror.as_ref().map_or_else(empty, |mirror| mirror.policy.clone())
     }
 
+    pub fn connection(&mut self) -> &mut Connection {
+        &mut self.connection
+    }
+
+    pub fn schema_version(&self) -> u32 {
+        self.schema_version
+    }
+
     /// Whether no user, group or rule has ever been stored, as in a database of a mistyped name.
     pub fn is_blank(&self) -> bool {
         self.mirror.as_ref().is_none_or(Mirror::is_blank)

@@ -7,6 +7,9 @@ from google.protobuf import message as _message
 from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
+LAST_USE_SOURCE_DATABASE: LastUseSource
+LAST_USE_SOURCE_THIS_DAEMON: LastUseSource
+LAST_USE_SOURCE_UNSPECIFIED: LastUseSource
 TOKEN_STATUS_ACTIVE: TokenStatus
 TOKEN_STATUS_EXPIRED: TokenStatus
 TOKEN_STATUS_OWNER_CHANGED: TokenStatus
@@ -136,6 +139,20 @@ class RegisterResponse(_message.Message):
     __slots__ = []
     def __init__(self) -> None: ...
 
+class RevokeAllTokensRequest(_message.Message):
+    __slots__ = ["owner"]
+    OWNER_FIELD_NUMBER: _ClassVar[int]
+    owner: str
+    def __init__(self, owner: _Optional[str] = ...) -> None: ...
+
+class RevokeAllTokensResponse(_message.Message):
+    __slots__ = ["names", "owner"]
+    NAMES_FIELD_NUMBER: _ClassVar[int]
+    OWNER_FIELD_NUMBER: _ClassVar[int]
+    names: _containers.RepeatedScalarFieldContainer[str]
+    owner: str
+    def __init__(self, owner: _Optional[str] = ..., names: _Optional[_Iterable[str]] = ...) -> None: ...
+
 class RevokeTokenRequest(_message.Message):
     __slots__ = ["name", "owner"]
     NAME_FIELD_NUMBER: _ClassVar[int]
@@ -150,12 +167,34 @@ class RevokeTokenResponse(_message.Message):
     changed: bool
     def __init__(self, changed: bool = ...) -> None: ...
 
+class RotateTokenRequest(_message.Message):
+    __slots__ = ["expire_time", "name", "owner"]
+    EXPIRE_TIME_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    OWNER_FIELD_NUMBER: _ClassVar[int]
+    expire_time: _timestamp_pb2.Timestamp
+    name: str
+    owner: str
+    def __init__(self, name: _Optional[str] = ..., owner: _Optional[str] = ..., expire_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+
+class RotateTokenResponse(_message.Message):
+    __slots__ = ["secret", "token", "warnings"]
+    SECRET_FIELD_NUMBER: _ClassVar[int]
+    TOKEN_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    secret: str
+    token: Token
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, secret: _Optional[str] = ..., token: _Optional[_Union[Token, _Mapping]] = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
+
 class Token(_message.Message):
-    __slots__ = ["admin", "create_time", "created_by", "expire_time", "name", "owner", "packages", "status", "write"]
+    __slots__ = ["admin", "create_time", "created_by", "expire_time", "last_use_source", "last_use_time", "name", "owner", "packages", "status", "write"]
     ADMIN_FIELD_NUMBER: _ClassVar[int]
     CREATED_BY_FIELD_NUMBER: _ClassVar[int]
     CREATE_TIME_FIELD_NUMBER: _ClassVar[int]
     EXPIRE_TIME_FIELD_NUMBER: _ClassVar[int]
+    LAST_USE_SOURCE_FIELD_NUMBER: _ClassVar[int]
+    LAST_USE_TIME_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     OWNER_FIELD_NUMBER: _ClassVar[int]
     PACKAGES_FIELD_NUMBER: _ClassVar[int]
@@ -165,12 +204,17 @@ class Token(_message.Message):
     create_time: _timestamp_pb2.Timestamp
     created_by: str
     expire_time: _timestamp_pb2.Timestamp
+    last_use_source: LastUseSource
+    last_use_time: _timestamp_pb2.Timestamp
     name: str
     owner: str
     packages: _containers.RepeatedScalarFieldContainer[str]
     status: TokenStatus
     write: bool
-    def __init__(self, name: _Optional[str] = ..., owner: _Optional[str] = ..., packages: _Optional[_Iterable[str]] = ..., write: bool = ..., admin: bool = ..., expire_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., create_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., status: _Optional[_Union[TokenStatus, str]] = ..., created_by: _Optional[str] = ...) -> None: ...
+    def __init__(self, name: _Optional[str] = ..., owner: _Optional[str] = ..., packages: _Optional[_Iterable[str]] = ..., write: bool = ..., admin: bool = ..., expire_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., create_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., status: _Optional[_Union[TokenStatus, str]] = ..., created_by: _Optional[str] = ..., last_use_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., last_use_source: _Optional[_Union[LastUseSource, str]] = ...) -> None: ...
+
+class LastUseSource(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = []
 
 class TokenStatus(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = []
