@@ -1,14 +1,13 @@
 //! `import --htpasswd`.
 
-use std::{io, path::Path};
+use std::path::Path;
 
 use serde_json::{Value, json};
 
-use super::{CommandError, client::Client, output, store};
+use super::{CommandError, client::Client, output, store, transfer::read_input};
 use crate::{
     api::grpc::pb,
     service::htpasswd::{HtpasswdReport, SkippedLine},
-    text,
 };
 
 /// Without a `store`, it goes through the daemon.
@@ -18,7 +17,7 @@ pub async fn import(
     client: &Client,
     dry_run: bool,
 ) -> Result<(), CommandError> {
-    let file = read(path)?;
+    let file = read_input(Some(path))?;
     let report = match &store {
         None => through_daemon(client, file, dry_run).await?,
         Some(store) if store.is_file => {
@@ -37,14 +36,6 @@ pub async fn import(
     let changed = !report.added.is_empty();
     client.format.show(&to_json(&report, changed, dry_run), summary(&report, dry_run))?;
     client.check_changed(changed)
-}
-
-fn read(path: &Path) -> Result<Vec<u8>, CommandError> {
-    let (source, bytes) = match path == Path::new("-") {
-        true => ("standard input".to_owned(), text::read_limited(io::stdin())),
-        false => (path.display().to_string(), text::read_file(path)),
-    };
-    bytes.map_err(|error| CommandError::usage(format!("cannot read {source}: {error}")))
 }
 
 async fn through_daemon(

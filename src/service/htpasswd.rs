@@ -3,13 +3,13 @@
 pub use super::htpasswd_file::SkippedLine;
 use super::{
     Error, RequestContext, Service,
+    admin::off_thread,
     htpasswd_file::{HtpasswdFile, HtpasswdUser},
 };
 use crate::{
-    backend::BackendError,
     credential::is_weak,
     policy::{Edit, Naming, Policy, PolicyBuilder, User},
-    store::{Applied, Load, file::policy_lines},
+    store::file::policy_lines,
 };
 
 #[derive(Debug, serde::Serialize)]
@@ -32,14 +32,7 @@ impl Service {
         let mut file = self.read_htpasswd(bytes).await?;
         let users = file.users.iter().map(|user| (user.name.clone(), user.hash.clone()));
         let edit = Edit::ImportUsers(users.collect());
-        let applied = match dry_run {
-            true => {
-                self.policy.refresh(Load::Whole).await?;
-                let policy = self.policy.current()?.policy.clone();
-                Applied::plan(policy, &edit, &self.preconditions(author, &edit))?
-            }
-            false => self.edit(author, edit).await?,
-        };
+        let applied = self.edit_or_plan(author, edit, dry_run).await?;
         skip_existing(&mut file, &applied.before);
         file.warnings.extend(applied.warnings);
         Ok(report(file, "pkgauth replaces at their first login, and PyPICloud cannot read"))
@@ -64,9 +57,7 @@ impl Service {
     }
 
     async fn read_htpasswd(&self, bytes: Vec<u8>) -> Result<HtpasswdFile, Error> {
-        let read = tokio::task::spawn_blocking(|| HtpasswdFile::read(bytes)).await;
-        let read = read.map_err(|_| BackendError::Unavailable("shutting down".into()))?;
-        let mut file = read.map_err(Error::malformed)?;
+        let mut file = off_thread(|| HtpasswdFile::read(bytes).map_err(Error::malformed)).await?;
         file.skip(|user| {
             self.users.is_in_directory(&user.name).then_some(
                 "the name belongs to the directory; for a local account, add it to \

@@ -56,6 +56,15 @@ def test_a_weak_hash_is_replaced_once_and_tokens_survive(store):
     assert not any(text in d.log() for text in (ANN[1], before["ann"], after["ann"]))
 
 
+def test_an_owner_stays_one_during_and_after_their_first_login(store):
+    d = store.load(with_weak_hashes("ann", "ben")).start()
+    d.as_root("owner add foo --user ann").ok()
+    for rights in ("r", "w"):
+        d.cli("grant", "foo", "--user", "ben", rights, user=ANN[0], password=ANN[1]).ok()
+        eventually(lambda: "ann" in upgraded(d), within=30)
+    assert d.allowed("foo", "write", trusted="ben")
+
+
 def test_edits_during_a_first_login_succeed_on_two_replicas(store):
     names = ["ann", "cy", "dee", "root"]
     store.load(with_weak_hashes(*names))
