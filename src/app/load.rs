@@ -4,8 +4,8 @@ use std::{collections::BTreeMap, path::Path};
 
 use crate::{
     config::{
-        ConfigError, Entry, Environment, Files, Finding, Findings, Origin, ReloadableSettings,
-        Settings, Source,
+        ConfigError, DISABLED_USERS, Entry, Environment, Files, Finding, Findings, Origin,
+        ReloadableSettings, Settings, Source,
     },
     policy::Policy,
     store::file,
@@ -68,6 +68,12 @@ pub(super) fn read_policy(
     if settings.store != Some("config") {
         for entry in source.policy_entries() {
             let message = format!("has no effect with pypi.auth = {}", settings.backend);
+            if entry.key == DISABLED_USERS && !entry.words(findings)?.is_empty() {
+                return Err(entry.problem(format!(
+                    "{message}, so these users could log in; remove it, and use `pkgauth user \
+                     disable` or disable them where their accounts are kept"
+                )));
+            }
             findings.warn(entry.problem(message));
         }
         return Ok(None);
