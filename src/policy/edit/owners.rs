@@ -3,14 +3,14 @@
 use super::{Draft, Refusal};
 use crate::{
     limits::OWNERS_PER_PACKAGE,
-    policy::{InvalidName, Name, Policy, Subject, is_automatic_group},
+    policy::{InvalidName, Name, Policy, Subject},
 };
 
 impl Draft {
     pub(super) fn add_owner(&mut self, package: &str, owner: &Subject) -> Result<(), Refusal> {
         let pattern = self.policy.naming.pattern(package).map_err(Refusal::invalid("package"))?;
         let pattern = Name::from(pattern);
-        if matches!(owner, Subject::Group(name) if is_automatic_group(name)) {
+        if owner.reaches_every_user() {
             return Err(Refusal::invalid("owner")(InvalidName::Reserved));
         }
         self.require(owner)?;

@@ -70,9 +70,19 @@ impl Draft {
     }
 
     pub(super) fn set_disabled(&mut self, name: &Name, disabled: bool) -> Result<(), Refusal> {
-        if !disabled && self.policy.is_disabled(name) {
-            self.policy.records.disabled.remove(name);
-            return Ok(());
+        if !disabled {
+            // A directory's user is disabled by a record in any case.
+            let is_in_directory = &self.context.is_in_directory;
+            let is_theirs = |stored: &Name| {
+                stored == name
+                    || (stored.eq_ignore_ascii_case(name)
+                        && is_in_directory(name)
+                        && is_in_directory(stored))
+            };
+            if self.policy.records.disabled.iter().any(|(stored, _)| is_theirs(stored)) {
+                self.policy.records.disabled.remove_where(|stored, _| is_theirs(stored));
+                return Ok(());
+            }
         }
         self.require_defined(&Subject::User(name.clone()))?;
         if disabled {
