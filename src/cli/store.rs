@@ -15,8 +15,8 @@ use super::{
 use crate::{
     app::{Configuration, wire},
     config::{AuditLevel, AuditSink, Files},
-    policy::Naming,
-    service::Service,
+    policy::{Naming, Refusal},
+    service::{Error, Service},
     telemetry::{LogFormat, init_logging},
 };
 
@@ -79,7 +79,15 @@ impl Bootstrap {
             let done = format!("Set the password of the admin {}", self.name);
             return self.format.edit(true, &warnings, done, "");
         }
-        let changed = opened.service.bootstrap(&self.name, &password).await?;
+        let changed = match opened.service.bootstrap(&self.name, &password).await {
+            Err(Error::Refused(exists @ Refusal::UserExists(_))) => {
+                return Err(CommandError::refused(format!(
+                    "{exists}, and no admin can log in; --reset-password makes them an admin with \
+                     this password"
+                )));
+            }
+            outcome => outcome?,
+        };
         self.format.edit(
             changed,
             &[],

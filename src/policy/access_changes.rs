@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{
-    AUTHENTICATED, Access, Change, EVERYONE, Identity, Lists, Name, Policy, Rights, RuleSet,
-    Subject,
+    AUTHENTICATED, Access, Accounts, Change, EVERYONE, Identity, Lists, Name, Policy, Rights,
+    RuleSet, Subject,
 };
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -24,6 +24,7 @@ pub fn access_changes<'a>(
     lists: &'a Lists,
     [before, after]: [&'a Policy; 2],
     changes: &[Change],
+    accounts: Accounts,
 ) -> impl Iterator<Item = AccessChange> + use<'a> {
     let (mut patterns, mut groups) = (BTreeSet::new(), BTreeSet::new());
     for change in changes {
@@ -40,7 +41,8 @@ pub fn access_changes<'a>(
         patterns.extend(affected.map(|(pattern, _)| Some(pattern.clone())));
         patterns.extend(names_a_changed_group(None).then_some(None));
     }
-    let sides = [before, after].map(|policy| Side { lists, policy, members: policy.members() });
+    let sides =
+        [before, after].map(|policy| Side { lists, policy, accounts, members: policy.members() });
     patterns.into_iter().flat_map(move |pattern| {
         let mut candidates = BTreeSet::new();
         sides.iter().for_each(|side| side.add_candidates(pattern.as_deref(), &mut candidates));
@@ -56,6 +58,7 @@ pub fn access_changes<'a>(
 struct Side<'a> {
     lists: &'a Lists,
     policy: &'a Policy,
+    accounts: Accounts,
     members: BTreeMap<&'a Name, BTreeSet<&'a Name>>,
 }
 
@@ -68,6 +71,10 @@ impl Side<'_> {
             match (&grantee, self.members.get(grantee.name())) {
                 (Subject::Group(_), Some(members)) => {
                     candidates.extend(members.iter().map(|&name| Subject::User(name.clone())));
+                    // The directory may have a group of the same name, with other members.
+                    if self.accounts == Accounts::AlsoInDirectory {
+                        candidates.insert(grantee);
+                    }
                 }
                 _ => drop(candidates.insert(grantee)),
             }

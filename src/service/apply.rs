@@ -5,7 +5,10 @@ use std::collections::BTreeSet;
 use super::{Error, RequestContext, Service, admin::off_thread};
 use crate::{
     limits::ACCESS_CHANGES_PER_REPORT,
-    policy::{AccessChange, Change, Edit, Name, Policy, Rights, RuleSet, Subject, access_changes},
+    policy::{
+        AccessChange, Accounts, Change, Edit, Name, Policy, Refusal, Rights, RuleSet, Subject,
+        access_changes,
+    },
     store::{Applied, file::read_desired_policy},
 };
 
@@ -63,23 +66,40 @@ impl Service {
         let read = move || read_desired_policy(file, naming).map_err(Error::malformed);
         let (wanted, mut warnings) = off_thread(read).await?;
         let edit = Edit::Reconcile { wanted: wanted.clone(), prune };
-        let applied = self.edit_or_plan(author, edit, dry_run).await?;
+        let applied = match self.edit_or_plan(author, edit, dry_run).await {
+            Err(Error::Refused(Refusal::NoSuchGroup(name)))
+                if prune && self.policy.last().policy.groups().contains(&name) =>
+            {
+                return Err(Error::malformed(format!(
+                    "the file names the group {name:?} but does not define it, so --prune would \
+                     remove it; add a `group.` line with its members"
+                )));
+            }
+            outcome => outcome?,
+        };
         let (lists, context) = (self.policy.last().lists.clone(), self.edit_context());
         off_thread(move || {
             let Applied { before, after, changes, .. } = &applied;
-            let mut all = access_changes(&lists, [before, after], changes);
+            let mut all = access_changes(&lists, [before, after], changes, context.accounts);
             let access = all.by_ref().take(ACCESS_CHANGES_PER_REPORT).collect();
             if all.next().is_some() {
                 warnings.push(format!(
                     "only the first {ACCESS_CHANGES_PER_REPORT} changes of access are listed"
                 ));
             }
+            if context.accounts == Accounts::AlsoInDirectory && !changes.is_empty() {
+                warnings.push(
+                    "the directory is not asked: spell its users and groups exactly as it does, \
+                     and allow for its groups and admins in the changes of access"
+                        .into(),
+                );
+            }
             let pruned = after.apply(&Edit::Reconcile { wanted, prune: true }, context);
             let left = pruned.map_or(0, |pruned| policy_changes(after, &pruned.policy).len());
             if left > 0 {
                 warnings.push(format!(
-                    "{left} groups, members, grants or owners that the file lacks are left in \
-                     place; --prune removes them"
+                    "the groups, members, grants and owners that the file lacks ({left}) are left \
+                     in place; --prune removes them"
                 ));
             }
             Ok(ApplyReport { changes: policy_changes(before, after), access, warnings })

@@ -95,7 +95,8 @@ proptest! {
         }
 
         let changes = before.policy.changes_to(&after.policy);
-        let report: Vec<_> = access_changes(&before.lists, [&before.policy, &after.policy], &changes).collect();
+        let sides = [&before.policy, &after.policy];
+        let report: Vec<_> = access_changes(&before.lists, sides, &changes, Accounts::Stored).collect();
         for (user, package) in USERS.iter().flat_map(|user| PACKAGES.iter().map(move |p| (*user, *p))) {
             let (old, new) = (rights(&before, user, package), rights(&after, user, package));
             let pattern = after.policy.governing(package).map(|(pattern, _)| pattern);

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::read_policy;
 use crate::{
-    config::{ConfigError, Environment, Files, Findings, Origin, Source},
+    config::{ConfigError, DISABLED_USERS, Environment, Files, Findings, Origin, Source},
     policy::{Naming, Policy},
     text,
 };
@@ -30,11 +30,16 @@ pub fn read_desired_policy(
     }
     let findings = findings.into_sorted().into_iter().filter(|finding| !finding.differs);
     let mut warnings: Vec<_> = findings.map(|finding| finding.problem.to_string()).collect();
+    if ignored.extract_if(.., |key| key == DISABLED_USERS).count() > 0 {
+        warnings.push(format!(
+            "{DISABLED_USERS} is not applied, and disables nobody; use `pkgauth user disable`"
+        ));
+    }
     ignored.extend(source.setting_keys().map(str::to_owned));
     if let Some(first) = ignored.first() {
         warnings.push(format!(
-            "only groups, grants and owners are applied, so {} other lines have no effect, such as \
-             {first:?}",
+            "only groups, grants and owners are applied, so the other lines ({}) have no effect, \
+             such as {first:?}",
             ignored.len()
         ));
     }
