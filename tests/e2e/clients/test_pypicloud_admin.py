@@ -292,6 +292,18 @@ def test_demotion_and_removal_reach_a_session_at_once(site, api, new_user):
     assert browser.page_variable("USER") == "null"
 
 
+def test_disabling_a_user_ends_their_session_password_and_token(site, sidecar, api, new_user):
+    boss, page = new_user(admin=True), "/api/package/anything/"
+    secret = sidecar.account.as_user(*login(boss)).CreateToken(token={"name": "ci"}).secret
+    visitors = [site.logged_in(boss), site.visitor(boss), site.visitor(("__token__", secret))]
+    assert [visitor.status(page) for visitor in visitors] == [200, 200, 200]
+    api.SetDisabled(username=boss, disabled=True)
+    assert [visitor.status(page) for visitor in visitors] == [401, 401, 401]
+    assert site.visitor().log_in(*login(boss)).status_code == 403
+    api.SetDisabled(username=boss, disabled=False)
+    assert [visitor.status(page) for visitor in visitors] == [401, 200, 200]
+
+
 def test_a_readable_cookie_holds_no_secret(pypicloud, sidecar, new_user):
     site = pypicloud({"pkgauth.server": sidecar.address, "session.encrypt_key": None})
     boss = new_user(admin=True)
