@@ -12,7 +12,8 @@ FROM scratch
 COPY --from=build /image /
 # A new volume takes its owner from this folder.
 COPY --from=build --chown=65532:65532 /empty /var/lib/pkgauth
-ENV PATH=/usr/local/bin PKGAUTH_DATA_DIR=/var/lib/pkgauth
+# The image has no /tmp, and the gateway keeps uploads in temporary files.
+ENV PATH=/usr/local/bin PKGAUTH_DATA_DIR=/var/lib/pkgauth TMPDIR=/var/lib/pkgauth
 USER 65532:65532
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s CMD ["pkgauth", "health"]
 ENTRYPOINT ["pkgauth"]

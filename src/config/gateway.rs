@@ -12,6 +12,7 @@ use super::{ConfigError, Entry, Findings, Source, remote::authorities};
 pub const KEYS: &[&str] = &[
     "pkgauth.gateway.ca_file",
     "pkgauth.gateway.fallback_url",
+    "pkgauth.gateway.max_upload_mib",
     "pkgauth.gateway.password",
     "pkgauth.gateway.password_file",
     "pkgauth.gateway.timeout",
@@ -19,6 +20,8 @@ pub const KEYS: &[&str] = &[
 ];
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
+const DEFAULT_UPLOAD_MIB: u64 = 5 << 10;
+const MOST_UPLOAD_MIB: u64 = 1 << 20;
 
 #[derive(Clone)]
 pub struct GatewaySettings {
@@ -29,6 +32,7 @@ pub struct GatewaySettings {
     /// Trusted in place of the system's.
     pub authorities: Option<Vec<CertificateDer<'static>>>,
     pub timeout: Duration,
+    pub max_upload_bytes: u64,
 }
 
 impl GatewaySettings {
@@ -38,12 +42,17 @@ impl GatewaySettings {
                 Duration::ZERO => Err(entry.problem("must be more than 0")),
                 timeout => Ok(timeout),
             })?;
+        let upload_mib = source.parsed("pkgauth.gateway.max_upload_mib", |entry| {
+            let in_range = entry.number().ok().filter(|mib| (1..=MOST_UPLOAD_MIB).contains(mib));
+            in_range.ok_or_else(|| entry.problem(format!("must be from 1 to {MOST_UPLOAD_MIB}")))
+        })?;
         Ok(Self {
             fallback_url: source
                 .parsed("pkgauth.gateway.fallback_url", |entry| fallback_url(entry, findings))?,
             authorization: authorization(source)?,
             authorities: source.parsed("pkgauth.gateway.ca_file", |e| authorities(source, e))?,
             timeout: timeout.unwrap_or(DEFAULT_TIMEOUT),
+            max_upload_bytes: upload_mib.unwrap_or(DEFAULT_UPLOAD_MIB) << 20,
         })
     }
 }

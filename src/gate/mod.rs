@@ -3,6 +3,7 @@
 //! Every API that guards a package index builds a [`Request`] and asks the [`Gate`]. Nothing here
 //! depends on how the request arrived.
 
+mod form;
 mod reader;
 mod request;
 mod required_access;
@@ -19,7 +20,7 @@ use tokio::{
 pub use self::{
     reader::{MissingProject, Reader},
     request::{Body, Request, USER_HEADER},
-    required_access::RequiredAccess,
+    required_access::{FormEncoding, RequiredAccess},
     verdict::{Refusal, Verdict},
 };
 use crate::{

@@ -1,5 +1,7 @@
 //! From a request to the access that it needs.
 
+use std::borrow::Cow;
+
 use super::{Body, Request};
 use crate::{
     ecosystem::{
@@ -50,22 +52,41 @@ impl RequiredAccess {
     }
 }
 
+/// How a `POST` says that its form is written.
+pub enum FormEncoding<'a> {
+    Urlencoded,
+    /// Also for an unknown type, which the multipart readers refuse.
+    Multipart {
+        content_type: Cow<'a, str>,
+    },
+}
+
+impl<'a> FormEncoding<'a> {
+    pub fn of(request: &Request<'a>) -> Result<Self, UnrecognisedError> {
+        let content_type = request.header("content-type")?.unwrap_or_default();
+        let content_type = String::from_utf8_lossy(content_type);
+        require(!content_type.starts_with("text/xml"), "XML-RPC is not supported")?;
+        require(request.header("content-encoding")?.is_none(), "the body is encoded")?;
+        let kind = content_type.to_ascii_lowercase().replace("; ", ";");
+        Ok(match kind.strip_suffix(";charset=utf-8").unwrap_or(&kind) {
+            "application/x-www-form-urlencoded" => Self::Urlencoded,
+            _ => Self::Multipart { content_type },
+        })
+    }
+}
+
 /// `None` unless the whole body is here.
 fn form<'a>(request: &Request<'a>) -> Result<Option<Form<'a>>, UnrecognisedError> {
-    let content_type = request.header("content-type")?.unwrap_or_default();
-    let content_type = String::from_utf8_lossy(content_type);
-    require(!content_type.starts_with("text/xml"), "XML-RPC is not supported")?;
-    require(request.header("content-encoding")?.is_none(), "the body is encoded")?;
+    let encoding = FormEncoding::of(request)?;
     let length = request.header("content-length")?;
     let Body::Whole(body) = request.body else { return Ok(None) };
     if length.is_some_and(|length| length != body.len().to_string().as_bytes()) {
         return Ok(None);
     }
-    let kind = content_type.to_ascii_lowercase().replace("; ", ";");
-    match kind.strip_suffix(";charset=utf-8").unwrap_or(&kind) {
+    match encoding {
         // Envoy may report a body as whole after cutting it at exactly its limit. A multipart body
         // marks its own end, but this kind needs a Content-Length.
-        "application/x-www-form-urlencoded" => length.map(|_| Form::urlencoded(body)).transpose(),
-        _ => Form::multipart(&content_type, body).map(Some),
+        FormEncoding::Urlencoded => length.map(|_| Form::urlencoded(body)).transpose(),
+        FormEncoding::Multipart { content_type } => Form::multipart(&content_type, body).map(Some),
     }
 }

@@ -9,7 +9,7 @@ use std::{
 
 use http::{HeaderValue, StatusCode};
 
-use super::body::PAGE_BYTES;
+use super::{body::PAGE_BYTES, upload::UploadError};
 use crate::{
     api::public::{Response, text_response},
     clock,
@@ -24,6 +24,8 @@ pub enum GatewayError {
     Refused(Refusal),
     #[error(transparent)]
     Upstream(#[from] UpstreamError),
+    #[error(transparent)]
+    Upload(#[from] UploadError),
 }
 
 impl From<Refusal> for GatewayError {
@@ -42,6 +44,7 @@ impl GatewayError {
                 }
                 response.map(|_| refusal.body.into())
             }
+            Self::Upload(error) => error.into_response(),
             Self::Upstream(error) => {
                 error.report();
                 text_response(error.status(), error)

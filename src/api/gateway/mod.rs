@@ -10,17 +10,18 @@ mod links;
 mod projects;
 mod read;
 mod reply;
+mod upload;
 mod upstream;
 mod upstream_url;
 
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
-use http::{HeaderValue, Method, StatusCode, Uri, header, request::Parts};
+use http::{Method, Uri, request::Parts};
 
 pub use self::{connect::TlsError, upstream_url::UpstreamUrl};
-use self::{error::GatewayError, links::Links, upstream::Upstream};
-use super::public::{self, Client, Request, Response, text_response};
+use self::{error::GatewayError, links::Links, upload::Uploads, upstream::Upstream};
+use super::public::{self, Client, Request, Response};
 use crate::{
     config::gateway::GatewaySettings,
     ecosystem::pypi::resource::Resource,
@@ -31,6 +32,7 @@ use crate::{
 pub struct Gateway {
     gate: Arc<Gate>,
     upstream: Upstream,
+    uploads: Uploads,
     /// Ends in `/`.
     fallback_url: Option<String>,
     latency: Latency,
@@ -44,20 +46,21 @@ impl Gateway {
         settings: GatewaySettings,
     ) -> Result<Self, TlsError> {
         let upstream = Upstream::new(url, &settings)?;
+        let uploads = Uploads::new(settings.max_upload_bytes);
         let (fallback_url, latency) = (settings.fallback_url, Latency::new("Gateway"));
-        Ok(Self { gate, upstream, fallback_url, latency })
+        Ok(Self { gate, upstream, uploads, fallback_url, latency })
     }
 
-    async fn serve(&self, request: Request, client: Client) -> Response {
+    async fn serve(self: &Arc<Self>, request: Request, client: Client) -> Response {
         let _timer = self.latency.start();
-        let (mut head, _body) = request.into_parts();
+        let (mut head, body) = request.into_parts();
         self.remove_public_prefix(&mut head.uri, &client);
         let (kind, result) = match head.method {
             Method::GET | Method::HEAD => {
                 let resource = Resource::at(self.path(&head));
                 (resource.as_str(), self.read(&head, resource, &client).await)
             }
-            Method::POST => ("upload", Ok(uploads_are_not_supported())),
+            Method::POST => ("upload", Box::pin(self.post(&head, body, &client)).await),
             _ => ("other", Box::pin(self.forward_without_body(&head, &client)).await),
         };
         let response = result.unwrap_or_else(GatewayError::into_response);
@@ -123,10 +126,4 @@ fn gate_request<'a>(head: &'a Parts, body: gate::Body<'a>) -> gate::Request<'a> 
         headers: head.headers.iter().map(|(key, value)| (key.as_str(), value.as_bytes())).collect(),
         body,
     }
-}
-
-fn uploads_are_not_supported() -> Response {
-    let mut response = text_response(StatusCode::METHOD_NOT_ALLOWED, "uploads are not supported");
-    response.headers_mut().insert(header::ALLOW, HeaderValue::from_static("GET, HEAD"));
-    response
 }

@@ -58,7 +58,6 @@ impl Upstream {
     }
 
     /// The names of the files on a normalised project's page; none if the index lacks the project.
-    #[expect(dead_code, reason = "for uploads")]
     pub async fn file_names(&self, project: &str) -> Result<Vec<String>, UpstreamError> {
         let Some(response) = self.project_page(project, accepting_html()).await? else {
             return Ok(Vec::new());

@@ -97,7 +97,6 @@ impl Upstream {
 
     /// Streams a body, chunked unless its exact size is known. If the body ends in an error, the
     /// connection is closed with the request unfinished.
-    #[expect(dead_code, reason = "for uploads")]
     pub async fn post(
         &self,
         path: &str,

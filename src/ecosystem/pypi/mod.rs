@@ -9,6 +9,7 @@ mod pypiserver;
 pub mod resource;
 pub mod root_index;
 pub mod route;
+pub mod same_file;
 mod version;
 
 use super::{UnrecognisedError, require};

@@ -1,4 +1,6 @@
-use proptest::{collection::vec, prelude::*, sample::Index};
+use proptest::{
+    collection::vec, prelude::*, sample::Index, strategy::ValueTree, test_runner::TestRunner,
+};
 
 use super::{Form, FormReader, HEAD_BYTES, ReadForm, VALUE_BYTES};
 use crate::testing::seeded;
@@ -133,4 +135,12 @@ fn a_file_is_named_before_it_ends_and_is_never_kept() {
     assert!(reader.other_bytes() < 200 && reader.piece.start.len() < 2 * HEAD_BYTES);
     reader.push(&body[90_000..]).unwrap();
     assert!(reader.other_bytes() < 200);
+}
+
+#[test]
+fn the_generated_bodies_are_both_accepted_and_refused() {
+    let mut runner = TestRunner::deterministic();
+    let bodies = (0..200).map(|_| body().new_tree(&mut runner).unwrap().current());
+    let accepted = bodies.filter(|(boundary, body)| read(boundary, body, &[100]).is_some()).count();
+    assert!((50..150).contains(&accepted), "{accepted}");
 }
