@@ -13,7 +13,7 @@ from support import eventually, fails
 from support.paths import program
 from support.telemetry import OpsPort
 
-from .helpers import admin, grant, reader_account, reads
+from .helpers import admin, grant, reader_account, reads, revoke
 
 PRIVATE = ["by-user", "by-group", "acme-secret", "corp-tool"]
 POLICY = {
@@ -144,6 +144,35 @@ def test_truncated_rules_stay_closed_on_every_replica_until_a_reset(database, se
     for d in [here, there]:
         eventually(lambda d=d: reads(d, "ann", "acme-secret"))
         assert open_packages(d) == ["by-user"]
+
+
+@pytest.mark.parametrize("edit", ["disable", "import", "replace"])
+def test_disabling_again_stores_a_record_that_has_vanished(database, seed, start, edit):
+    """As after restoring a backup from before ann left."""
+    seed(database, **POLICY)
+    d = start(database.settings)
+    admin(d).SetDisabled(username="ann", disabled=True)
+    backup = admin(d).Export().dump
+    database.execute("DELETE FROM pkgauth_records")
+    admin(d).InvalidateCache()
+    assert not reads(d, "ann", "by-user")
+
+    if edit == "disable":
+        assert admin(d).SetDisabled(username="ann", disabled=True).changed
+    else:
+        assert admin(d).Import(dump=backup, replace=edit == "replace").changed
+    assert not reads(start(database.settings), "ann", "by-user")
+
+
+def test_an_import_stores_a_closed_package_that_has_vanished(database, seed, start):
+    seed(database, **POLICY)
+    d = start(database.settings)
+    revoke(d, "by-group", group="devs")
+    backup = admin(d).Export().dump
+    database.execute("DELETE FROM pypicloud_group_permissions")
+    assert admin(d).Import(dump=backup).changed
+    assert not admin(d).Import(dump=backup).changed
+    assert open_packages(start(database.settings)) == []
 
 
 def test_a_reset_on_a_daemon_that_never_saw_the_rules_reaches_the_others(sqlite_db, seed, start):

@@ -1,6 +1,7 @@
 //! One edit: lock, read what it depends on, plan, write, read back, log, commit.
 
 mod flush;
+mod restated;
 mod scope;
 mod writes;
 
@@ -78,12 +79,17 @@ async fn plan_and_write(
         let applied = match planned.filter(|plan| Arc::ptr_eq(&plan.before, &mirror.policy)) {
             Some(applied) => applied,
             None => {
-                let (policy, edit, preconditions) =
-                    (mirror.policy.clone(), edit.clone(), preconditions.clone());
-                match off_thread(move || Applied::plan(policy, &edit, &preconditions)).await? {
+                let inputs = (mirror.policy.clone(), edit.clone(), preconditions.clone());
+                let plan = move || {
+                    let (policy, edit, preconditions) = inputs;
+                    Applied::plan(policy, &edit, &preconditions)
+                };
+                let mut applied = match off_thread(plan).await? {
                     Ok(applied) => applied,
                     Err(refusal) => return Ok(Err(refusal)),
-                }
+                };
+                restated::add_to(&mut applied, edit, mirror);
+                applied
             }
         };
         let is_unread = |key: &_| !keys.contains(key);

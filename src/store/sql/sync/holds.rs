@@ -50,6 +50,10 @@ impl Holds {
         self.0.contains(key)
     }
 
+    pub fn keys(&self) -> impl Iterator<Item = &Key> {
+        self.0.iter()
+    }
+
     pub fn release(&mut self, keys: &Keys) {
         self.0.retain(|key| !keys.contains(key));
     }

@@ -9,7 +9,7 @@ use super::{
         connection::{Connection, SqlResult, WriteMark},
         schema::{
             StateRow,
-            table::{self, Keys, Kind, Rows, key_of_change},
+            table::{self, Key, Keys, Kind, Rows, key_of_change},
         },
     },
     change_log::{self, Logged},
@@ -93,6 +93,11 @@ impl Mirror {
 
     pub fn digest(&self) -> i64 {
         self.checksums.digest()
+    }
+
+    /// The keys whose restrictions are in the policy, and no longer in the tables.
+    pub fn held(&self) -> impl Iterator<Item = &Key> {
+        self.holds.keys()
     }
 
     pub fn spellings(&self) -> &Spellings {
