@@ -90,7 +90,14 @@ fn schemes() -> impl TypedValueParser<Value = Scheme> {
 
 impl HashPassword {
     pub fn run(self) -> Result<(), CommandError> {
-        let hasher = Hasher::new(self.scheme, self.rounds)
+        let (scheme, minimum) = (self.scheme, *self.scheme.rounds().start());
+        // As passlib does, and as for `auth.rounds`.
+        if self.rounds.is_some_and(|rounds| rounds < minimum) {
+            output::note(format!(
+                "warning: --rounds is raised to {minimum}, the minimum for {scheme}"
+            ));
+        }
+        let hasher = Hasher::new(scheme, self.rounds.map(|rounds| rounds.max(minimum)))
             .map_err(|why| CommandError::usage(format!("--rounds {why}")))?;
         let password = if self.password_stdin { from_stdin() } else { ask_twice("-i") }?;
         output::line(hasher.hash(&password).map_err(CommandError::usage)?)

@@ -38,7 +38,9 @@ def test_hashes_pass_both_ways(daemon, pkgauth, scheme):
 @pytest.mark.parametrize(
     ("scheme", "prefix"), [("bcrypt", "$2b$04$"), ("sha512_crypt", "$6$rounds=1000$")]
 )
-def test_too_few_rounds_are_raised_as_passlib_raises_them(new_site, sqlite_db, scheme, prefix):
+def test_too_few_rounds_are_raised_as_passlib_raises_them(
+    new_site, sqlite_db, pkgauth, scheme, prefix
+):
     assert get_pwd_context(scheme, 1).hash("pw").startswith(prefix)
     site = new_site(sqlite_db.settings | {"auth.scheme": scheme, "auth.rounds": 1})
     site.run("bootstrap", "root", "--password-stdin", stdin="pw").ok()
@@ -46,6 +48,9 @@ def test_too_few_rounds_are_raised_as_passlib_raises_them(new_site, sqlite_db, s
     d = site.start()
     assert d.authenticate("root", "pw").authenticated
     assert "auth.rounds: is raised to" in d.log()
+    made = pkgauth("hash-password", "-i", "-s", scheme, "-r", 1, stdin="pw").ok()
+    assert made.stdout.startswith(prefix)
+    assert "--rounds is raised to" in made.stderr
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", ""])
