@@ -13,7 +13,7 @@ pub use header::Credentials;
 pub use password::{Hasher, UnusablePasswordError};
 pub use pool::{HashPool, OverloadedError};
 pub use scheme::Scheme;
-pub use signup::{BadSignupToken, SignupKey};
+pub use signup::{SignupKey, SignupTokenError};
 pub use stored_hash::{StoredHash, verify};
 pub use weak_hash::is_weak;
 

@@ -5,7 +5,7 @@ use secrecy::{ExposeSecret, SecretString};
 use subtle::ConstantTimeEq;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
-pub enum BadSignupToken {
+pub enum SignupTokenError {
     #[error("the sign-up token is not valid")]
     Invalid,
     #[error("the sign-up token has expired; ask for a new one")]
@@ -29,15 +29,15 @@ impl SignupKey {
     }
 
     /// Returns the username and the time of issue.
-    pub fn check<'a>(&self, token: &'a str, now: u64) -> Result<(&'a str, u64), BadSignupToken> {
+    pub fn check<'a>(&self, token: &'a str, now: u64) -> Result<(&'a str, u64), SignupTokenError> {
         let mut fields = token.split(':');
         let username = fields.next().unwrap_or_default();
         let issued = fields.next().and_then(|time| time.parse().ok());
         let genuine =
             |at: &u64| self.issue(username, *at).as_bytes().ct_eq(token.as_bytes()).into();
-        let issued = issued.filter(genuine).ok_or(BadSignupToken::Invalid)?;
+        let issued = issued.filter(genuine).ok_or(SignupTokenError::Invalid)?;
         if issued < self.expired_before(now) {
-            return Err(BadSignupToken::Expired);
+            return Err(SignupTokenError::Expired);
         }
         Ok((username, issued))
     }

@@ -80,11 +80,11 @@ fn a_sign_up_token_holds_for_its_user_key_and_lifetime() {
     let key = SignupKey::new(&"key".into(), 60);
     let token = key.issue("ann", 1000);
     assert_eq!(key.check(&token, 1060), Ok(("ann", 1000)));
-    assert_eq!(key.check(&token, 1061), Err(BadSignupToken::Expired));
+    assert_eq!(key.check(&token, 1061), Err(SignupTokenError::Expired));
     let other_key = SignupKey::new(&"other".into(), 60).issue("ann", 1000);
     let forged = [token.replace("ann", "ben"), token.replace(":1000:", ":1001:"), other_key];
     for token in forged.iter().map(String::as_str).chain(["abc", "", "::", "ann:x:y"]) {
-        assert_eq!(key.check(token, 1000), Err(BadSignupToken::Invalid), "{token}");
+        assert_eq!(key.check(token, 1000), Err(SignupTokenError::Invalid), "{token}");
     }
 }
 

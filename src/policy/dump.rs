@@ -19,9 +19,9 @@ const PYPICLOUD_VERSION: &str = "1.3.12";
 
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
-pub struct InvalidJson(String);
+pub struct InvalidJsonError(String);
 
-impl From<serde_json::Error> for InvalidJson {
+impl From<serde_json::Error> for InvalidJsonError {
     /// serde quotes a string of the wrong type, and that string may be a password hash.
     fn from(error: serde_json::Error) -> Self {
         let text = error.to_string();
@@ -116,7 +116,7 @@ impl<'de, V: Deserialize<'de>> Deserialize<'de> for Table<V> {
 }
 
 /// Returns what the dump says, and warnings about it.
-pub fn from_json(json: &str, naming: Naming) -> Result<(Import, Vec<String>), InvalidJson> {
+pub fn from_json(json: &str, naming: Naming) -> Result<(Import, Vec<String>), InvalidJsonError> {
     let (dump, mut warnings) = parse(json)?;
     let mut builder = PolicyBuilder::new(naming);
     builder.allow_register(dump.allow_register.unwrap_or_default());
@@ -155,7 +155,7 @@ pub fn from_json(json: &str, naming: Naming) -> Result<(Import, Vec<String>), In
         for (package, grants) in table.0 {
             for (subject, words) in grants.0 {
                 let rights = Rights::from_words(&words).map_err(|word| {
-                    InvalidJson(format!(
+                    InvalidJsonError(format!(
                         "the grant on {package:?} to {subject:?} has the permission {word:?}; \
                          only \"read\" and \"write\" exist"
                     ))
@@ -165,7 +165,7 @@ pub fn from_json(json: &str, naming: Naming) -> Result<(Import, Vec<String>), In
         }
     }
     if let Some(records) = dump.pkgauth {
-        *builder.records() = records.read().map_err(|error| InvalidJson(error.to_string()))?;
+        *builder.records() = records.read().map_err(|error| InvalidJsonError(error.to_string()))?;
         let unknown =
             |key| format!("under \"pkgauth\", the key {key:?} is unknown, and has no effect");
         warnings.extend(records.unknown_keys().into_iter().map(unknown));
@@ -177,7 +177,7 @@ pub fn from_json(json: &str, naming: Naming) -> Result<(Import, Vec<String>), In
 }
 
 /// Also returns one warning for each key that the format lacks, such as a misspelt `admin`.
-fn parse(json: &str) -> Result<(Dump, BTreeSet<String>), InvalidJson> {
+fn parse(json: &str) -> Result<(Dump, BTreeSet<String>), InvalidJsonError> {
     let mut unknown = BTreeMap::new();
     let mut parser = serde_json::Deserializer::from_str(json);
     let dump = serde_ignored::deserialize(&mut parser, |path| {
@@ -198,7 +198,7 @@ fn parse(json: &str) -> Result<(Dump, BTreeSet<String>), InvalidJson> {
 }
 
 /// Sorted throughout, so that equal policies give equal text.
-pub fn to_json(policy: &Policy) -> Result<Vec<u8>, InvalidJson> {
+pub fn to_json(policy: &Policy) -> Result<Vec<u8>, InvalidJsonError> {
     let users = |pending: bool| {
         let chosen = policy.users().filter(|(_, user)| user.pending == pending);
         let sorted: BTreeMap<_, _> = chosen.collect();

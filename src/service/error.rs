@@ -2,7 +2,7 @@
 
 use crate::{
     backend::BackendError,
-    credential::{BadSignupToken, OverloadedError, UnusablePasswordError},
+    credential::{OverloadedError, SignupTokenError, UnusablePasswordError},
     policy::Refusal,
     store::EditError,
 };
@@ -25,7 +25,7 @@ pub enum Error {
     )]
     NoPublicAdmin,
     #[error(transparent)]
-    SignupToken(#[from] BadSignupToken),
+    SignupToken(#[from] SignupTokenError),
     #[error("sign-up tokens need auth.signing_key to be set")]
     NoSigningKey,
     #[error(transparent)]

@@ -6,7 +6,7 @@ use crate::{
     limits::NAME_BYTES,
     policy::{
         Disabled, Naming, Policy, PolicyBuilder, Rights, Subject, TOKEN_USERNAME, Token, User,
-        dump::InvalidJson, is_automatic_group, is_namespace,
+        dump::InvalidJsonError, is_automatic_group, is_namespace,
     },
 };
 
@@ -93,7 +93,7 @@ pub(super) fn owner_key(entry: &Entry) -> Result<Option<(&str, Kind)>, ConfigErr
 
 pub(super) fn token(entry: &Entry) -> Result<Token, ConfigError> {
     serde_json::from_str(&entry.value).map_err(|error| {
-        let error = InvalidJson::from(error);
+        let error = InvalidJsonError::from(error);
         entry.problem(format!("is not a line that `pkgauth token line` printed: {error}"))
     })
 }

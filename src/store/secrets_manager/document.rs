@@ -6,15 +6,15 @@ use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, value::RawValue};
 
 use crate::policy::{
-    PolicyBuilder, RecordsDocument, RecordsDocumentError, Rights, User, dump::InvalidJson,
+    PolicyBuilder, RecordsDocument, RecordsDocumentError, Rights, User, dump::InvalidJsonError,
 };
 
 #[derive(Debug, thiserror::Error)]
 pub enum DocumentError {
     #[error(transparent)]
-    Json(#[from] InvalidJson),
+    Json(#[from] InvalidJsonError),
     #[error("under {key:?}: {error}")]
-    UnderKey { key: &'static str, error: InvalidJson },
+    UnderKey { key: &'static str, error: InvalidJsonError },
     #[error("in the package {name:?}, {error}")]
     InPackage { name: String, error: Box<Self> },
     #[error("it has none of a policy's keys, so it may be another program's")]
@@ -62,7 +62,7 @@ pub struct Package {
 
 impl Document {
     pub fn parse(text: &str) -> Result<Self, DocumentError> {
-        let mut keys: Unknown = serde_json::from_str(text).map_err(InvalidJson::from)?;
+        let mut keys: Unknown = serde_json::from_str(text).map_err(InvalidJsonError::from)?;
         let count = keys.len();
         let packages: BTreeMap<String, Unknown> = take(&mut keys, "packages")?;
         let packages = packages.into_iter().map(|(name, keys)| match Package::parse(keys) {
@@ -86,7 +86,7 @@ impl Document {
     }
 
     pub fn to_json(&self) -> Result<String, DocumentError> {
-        Ok(serde_json::to_string(self).map_err(InvalidJson::from)?)
+        Ok(serde_json::to_string(self).map_err(InvalidJsonError::from)?)
     }
 
     pub fn add_to(&self, builder: &mut PolicyBuilder) -> Result<(), DocumentError> {
@@ -133,7 +133,7 @@ fn take<T: DeserializeOwned + Default>(
 ) -> Result<T, DocumentError> {
     let Some(value) = keys.remove(key) else { return Ok(T::default()) };
     let under_key = |error| DocumentError::UnderKey { key, error };
-    serde_json::from_str(value.get()).map_err(InvalidJson::from).map_err(under_key)
+    serde_json::from_str(value.get()).map_err(InvalidJsonError::from).map_err(under_key)
 }
 
 fn rights(package: &str, subject: &str, words: &[String]) -> Result<Rights, DocumentError> {
