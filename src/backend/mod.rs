@@ -7,7 +7,7 @@ pub mod variables;
 pub use self::health::BackendHealth;
 use crate::credential::OverloadedError;
 
-/// Could not decide. Never "no rules", and never "wrong password".
+/// The backend gave no usable answer. This never means "no rules" or "wrong password".
 ///
 /// The message reaches callers and logs, so it holds no password, hash or token.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]

@@ -129,7 +129,7 @@ def test_check_prints_the_decision_and_exits_by_it(d):
     assert d.cli("check", "read").returncode == 2
 
 
-def test_commands_exit_3_when_the_daemon_is_away(daemon):
+def test_commands_exit_3_when_the_daemon_is_unreachable(daemon):
     d = daemon(users("ann"))
     assert d.cli("health").ok().stdout == "SERVING\n"
     d.stop()

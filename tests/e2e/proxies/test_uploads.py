@@ -126,7 +126,7 @@ def test_a_removal_needs_the_right_to_delete(envoy, server):
     assert server.files() == kept
 
 
-def test_allow_delete_groups_binds_removals_seen_and_unseen(daemon, run, server):
+def test_allow_delete_groups_applies_to_removals_with_and_without_a_body(daemon, run, server):
     lists = {"pypi.allow_delete_groups": "admin", "pypi.default_write": "authenticated"}
     auth = with_http(daemon, policy(**lists, **{"package.priv.user.ann": "w"}))
     for proxy in (run(Envoy(auth, server.port)), run(Nginx(auth, server.port))):

@@ -11,7 +11,7 @@ from .v1 import access_pb2
 
 @dataclass(frozen=True)
 class Login:
-    """With the username "__token__", the password is an API token."""
+    """An API token may be the password of "__token__" or of its owner, or the username."""
 
     username: str
     password: str = field(repr=False)
