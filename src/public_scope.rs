@@ -52,3 +52,6 @@ pub fn client_network(address: IpAddr) -> IpAddr {
         address => address,
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -15,6 +15,7 @@ use crate::{
         self, Action, Edit, Grant, Name, Policy, Refusal, Subject, Target, User,
         check_account_name, check_new_name,
     },
+    public_scope::PublicScope,
     store::Load,
 };
 
@@ -71,6 +72,9 @@ impl<'a> RequestContext<'a> {
         let decision = self.decide(Action::Administer, Target::Unnamed);
         self.record(None, Action::Administer, decision.reason);
         self.require_identity()?;
+        if PublicScope::forbids_admin() {
+            return Err(Error::NoPublicAdmin);
+        }
         if !decision.allowed() {
             let why = policy::explain(&decision, &self.requester, Action::Administer);
             return Err(Error::Forbidden(why));

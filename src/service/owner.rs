@@ -3,7 +3,10 @@
 use super::{
     Error, Outcome, Page, PageRequest, RequestContext, effective_access::PackageAccess, effects,
 };
-use crate::policy::{Action, Edit, Grant, Identity, Name, Refusal, Rights, Subject, Target};
+use crate::{
+    policy::{Action, Edit, Grant, Identity, Name, Refusal, Rights, Subject, Target},
+    public_scope::PublicScope,
+};
 
 /// The only handle that edits grants without being [`Admin`](super::Admin). Each method checks the
 /// name that it is given, and the store's transaction checks an edit again.
@@ -25,6 +28,7 @@ impl<'a> RequestContext<'a> {
     pub fn into_owner(self) -> Result<Owner<'a>, Error> {
         let owns_something = |identity: &&Identity| {
             self.requester.token().is_none()
+                && !PublicScope::forbids_admin()
                 && !self.may_administer()
                 && self.snapshot.policy.owned_by(identity).next().is_some()
         };

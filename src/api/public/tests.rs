@@ -27,7 +27,7 @@ fn client(peer: &str, headers: &[(&str, &str)]) -> Option<Client> {
     };
     let mut request = http::Request::builder();
     for (name, value) in headers {
-        request = request.header(*name, *value);
+        request = request.header(*name, value.as_bytes());
     }
     let peer = Peer { address: peer.parse().ok(), uses_tls: false };
     Client::of(&request.body(()).unwrap(), peer, &settings).ok()
