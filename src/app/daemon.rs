@@ -43,6 +43,8 @@ pub struct ServeOptions {
     pub tls: Option<TlsFiles>,
     pub public_listen: Option<Address>,
     pub public_tls: Option<TlsFiles>,
+    /// The index behind the gateway. It may hold a password.
+    pub upstream: Option<String>,
     pub insecure: bool,
     pub socket_mode: u32,
     pub drain_limit: Option<Duration>,
@@ -74,6 +76,9 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
     if options.http_listen.is_some() {
         gate.check_naming().map_err(|why| StartError::Usage(format!("--http-listen: {why}")))?;
     }
+    let gateway =
+        options.upstream.as_ref().map(|url| public::gateway(url, &gate, &public_settings));
+    let gateway = gateway.transpose()?;
     let reloader = config.map(|path| {
         let health = backends.iter().find(|backend| backend.name() == "config").cloned();
         Reloader::start(path, files, fixed, identity, service.policy.clone(), health)
@@ -100,7 +105,6 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
         ops_listeners.open("ops", address, None, Arc::new(router))?;
     }
     if let Some(address) = &options.public_listen {
-        let gateway = None;
         let router = PublicRouter::new(&service, public_settings, router.budget(), gateway);
         public::open(&public_listeners, address, public_tls, router)?;
     }

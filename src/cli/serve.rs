@@ -99,6 +99,17 @@ pub struct Serve {
         help_heading = "Public listener"
     )]
     public_tls_key: Option<PathBuf>,
+    /// Be the gateway there to this package index: an http(s) URL, or unix:SOCKET[:/PATH]
+    // Text, because clap would quote a bad value, with any password in it.
+    #[arg(
+        long,
+        env = "PKGAUTH_UPSTREAM",
+        hide_env_values = true,
+        value_name = "URL",
+        requires = "public_listen",
+        help_heading = "Public listener"
+    )]
+    upstream: Option<String>,
 
     /// How long requests get to finish after SIGTERM [default: 10s; 10m on the public listener]
     #[arg(long, env = "PKGAUTH_DRAIN_LIMIT", value_name = "SPAN", value_parser = humantime::parse_duration)]
@@ -147,6 +158,7 @@ impl Serve {
             tls,
             public_listen: self.public_listen,
             public_tls,
+            upstream: self.upstream,
             insecure: self.insecure,
             socket_mode: self.socket_mode,
             drain_limit: self.drain_limit,

@@ -28,7 +28,6 @@ use crate::{
 };
 
 /// The gateway to the index at `--upstream`.
-#[allow(dead_code, reason = "the daemon does not take --upstream yet")]
 pub fn gateway(
     upstream: &str,
     gate: &Arc<Gate>,

@@ -47,14 +47,16 @@ class Devpi(Site):
         user, password = self.LOGIN
         self.settings = {"pkgauth.gateway.username": user, "pkgauth.gateway.password": password}
         folder = ["--serverdir", self.folder / "data"]
-        self.prepare(program("devpi-init"), *folder, "--no-root-pypi")
+        self.prepare(program("devpi-init"), *folder, "--no-root-pypi", "--root-passwd", "root-pw")
         self.argv = [program("devpi-server"), *folder, "--offline-mode", "--host", "127.0.0.1"]
+        # By default, deriving its keys takes many seconds.
+        self.argv += ["--argon2-memory-cost", 64, "--argon2-time-cost", 1]
         self.argv += ["--port", self.port, *args]
 
     def start(self, wait=True):
         super().start()
         if self.status(self.INDEX) == 404:
-            self._put("/team", None, {"password": self.LOGIN[1]})
+            self._put("/team", "root", {"password": self.LOGIN[1]})
             self._put(self.INDEX, "team", {"bases": [], "volatile": True})
         return self
 
@@ -86,7 +88,7 @@ class Devpi(Site):
 
 
 class DumbPypi(StaticTree):
-    """A static tree in a folder of a web server, whose pages link to that server by its full URL."""
+    """A static tree in a folder of a web server, whose pages link to it by its full URL."""
 
     def __init__(self):
         super().__init__()
