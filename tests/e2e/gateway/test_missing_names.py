@@ -155,3 +155,14 @@ def test_a_page_hides_the_files_of_a_project_with_a_longer_name(gateway, run, tm
         assert "pub-0.1.tar.gz" in page
         assert "2fa" not in page
     assert json.loads(page)["info"]["version"] == "0.1"
+
+
+def test_uv_can_check_for_a_first_release_under_a_private_name(gateway, run, tmp_path):
+    index, file = run(Pypiserver()), wheel(tmp_path, "pub")
+    front = gateway(index)
+    assert front.status("/simple/pub/", "ann") == 403
+    clients = front.clients(tmp_path)
+    clients.env = {"UV_PUBLISH_CHECK_URL": front.url.replace("//", "//ann:ann-pw@") + "/simple/"}
+    assert clients.uv_publish("ann", file).returncode == 0
+    assert index.files() == {file.name}
+    assert "already exists" in clients.uv_publish("ann", file).stdout
