@@ -6,7 +6,7 @@ import os
 
 from support import environment
 
-from . import authorize, database, editing, endurance, pod, single
+from . import authorize, database, editing, endurance, gateway, pod, single
 from .rig import LOAD_CORE, Rig
 
 PARTS = {
@@ -19,6 +19,7 @@ PARTS = {
     "edit": editing.edit,
     "database": database.run,
     "pod": pod.run,
+    "gateway": gateway.run,
     "flood": endurance.flood,
     "soak": endurance.soak,
 }
