@@ -1,4 +1,4 @@
-//! A socket that counts its bytes.
+//! A socket that counts its bytes, and reads them in small pieces.
 
 use std::{
     io::{self, IoSlice},
@@ -12,6 +12,10 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use super::activity::Activity;
 use crate::telemetry::METRICS;
+
+/// hyper doubles its buffer whenever a read fills it, and an upload holds about three buffers. Just
+/// under 16 KiB keeps hundreds of uploads within a few megabytes.
+const READ_BYTES: usize = (16 << 10) - 1;
 
 pub struct Metered<S> {
     socket: S,
@@ -31,7 +35,14 @@ impl<S: AsyncRead + Unpin> AsyncRead for Metered<S> {
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
         let before = buffer.filled().len();
-        ready!(Pin::new(&mut self.socket).poll_read(cx, buffer))?;
+        if buffer.remaining() > READ_BYTES {
+            let mut part = ReadBuf::new(buffer.initialize_unfilled_to(READ_BYTES));
+            ready!(Pin::new(&mut self.socket).poll_read(cx, &mut part))?;
+            let bytes = part.filled().len();
+            buffer.advance(bytes);
+        } else {
+            ready!(Pin::new(&mut self.socket).poll_read(cx, buffer))?;
+        }
         let bytes = buffer.filled().len() - before;
         self.activity.count_bytes(bytes);
         METRICS.public.received_bytes.inc_by(bytes as u64);
