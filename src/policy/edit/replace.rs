@@ -1,4 +1,5 @@
-//! `import --replace`: makes the policy exactly that of a dump.
+//! `import --replace`: makes the policy exactly that of a dump, except that spent invitations stay
+//! spent.
 
 use super::{Draft, Import, Refusal};
 
@@ -14,13 +15,18 @@ impl Draft {
             return Err(Refusal::DumpLacksAdmin);
         }
         self.check_limits(&before)?;
+        // An older dump must not let someone who has since been removed sign up again.
+        for (name, issued) in before.records.spent_invitations.iter() {
+            self.spend_invitations_until(name, issued.0);
+        }
         for (pattern, _) in before.all_rules().filter(|(name, _)| self.policy.rules(name).is_none())
         {
             self.warnings.push(format!(
                 "{pattern:?} has no rules in the dump, so its namespace's or the defaults apply"
             ));
         }
-        for (name, _) in before.users().filter(|(name, _)| self.policy.user(name).is_none()) {
+        for (name, _) in before.users().filter(|(name, _)| import.policy.user(name).is_none()) {
+            self.spend_invitations(name);
             self.warnings.push(format!("the user {name:?} is not in the dump, and is removed"));
         }
         for (name, _) in before.records.disabled.iter() {

@@ -109,14 +109,20 @@ proptest! {
     }
 
     #[test]
-    fn replacing_gives_exactly_the_dump(
+    fn replacing_gives_exactly_the_dump_and_revives_no_invitation(
         (stored, stored_edits) in (lines(), vec(edits(), 0..15)),
         (dumped, dumped_edits) in (lines(), vec(edits(), 0..15)),
     ) {
-        let dumped = edited(&dumped, dumped_edits);
+        let mut dumped = edited(&dumped, dumped_edits);
         let json = String::from_utf8(dump::to_json(&dumped).unwrap()).unwrap();
         let replace = Edit::Replace(dump::from_json(&json, Naming::Pypi).unwrap().0);
-        let replaced = edited(&stored, stored_edits).apply(&replace, Accounts::Stored);
+        let stored = edited(&stored, stored_edits);
+        let replaced = stored.apply(&replace, Accounts::Stored);
+        for (name, spent) in stored.records.spent_invitations.iter() {
+            let latest = dumped.records.spent_invitations.get(name).map_or(spent, |it| it.max(spent));
+            let latest = latest.clone();
+            dumped.records.spent_invitations.insert(name.clone(), latest);
+        }
         prop_assert_eq!(replaced.unwrap().policy, dumped);
     }
 }

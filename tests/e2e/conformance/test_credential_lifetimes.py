@@ -1,11 +1,13 @@
 """An invitation or a token does not outlive what it came from."""
 
+import json
 import time
 
 import pytest
 
 from support import fails, pb
 from support.accounts import login
+from support.site import dump
 
 
 def assert_spent(d, token):
@@ -43,6 +45,19 @@ def test_adding_a_user_spends_their_invitation_though_pypicloud_removes_them(d, 
     sqlite_db.execute("DELETE FROM pypicloud_users WHERE username = 'cy'")
     d.root.InvalidateCache()
     assert_spent(d, token)
+
+
+def test_going_back_to_an_older_dump_revives_no_invitation(d):
+    backup = d.root.Export().dump
+    tokens = {name: invite(d, name) for name in ["cy", "dee"]}
+    d.account.RedeemSignupToken(token=tokens["cy"], password="pw")
+    d.root.DeleteUser(username="cy")
+    # As a sign-up by PyPICloud or an import does, this leaves dee's invitation unspent.
+    d.root.Import(dump=json.dumps(dump(["dee"])).encode())
+    d.root.Import(dump=backup, replace=True)
+    for token in tokens.values():
+        assert_spent(d, token)
+    assert not d.root.Import(dump=backup, replace=True).changed
 
 
 def test_an_invitation_can_be_cancelled(d):
