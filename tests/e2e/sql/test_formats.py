@@ -3,11 +3,12 @@
 import json
 from pathlib import Path
 
+import pytest
 import sqlalchemy
 
 from support import eventually, fails
 
-from .helpers import admin, dump, grant, reads
+from .helpers import admin, dump, grant, reader_account, reads
 
 FORMATS = Path(__file__).parent / "formats"
 
@@ -85,3 +86,15 @@ def test_names_that_no_table_can_hold_are_refused_whole(server_db, seed, direct)
         refused = direct(server_db.settings, "import", stdin=json.dumps(dump(["ann", name])))
         assert refused.returncode == 1, refused.stderr
     assert direct(server_db.settings, "export").json() == before
+
+
+@pytest.mark.parametrize("database", ["postgres", "mariadb"], indirect=True)
+def test_an_export_warns_of_a_table_that_the_account_may_not_read(database, seed, new_site):
+    """As when a backup account got its rights before a migration added the table."""
+    seed(database, ["ann"])
+    tables = [name for name in table_names(database) if name != "pkgauth_records"]
+    export = new_site(reader_account(database, tables)).run("export").ok()
+    assert "may not read pkgauth_records" in export.stderr
+
+    database.execute("DROP TABLE pkgauth_records")
+    assert "may not read" not in new_site(database.settings).run("export").ok().stderr

@@ -77,6 +77,26 @@ impl Inventory {
         }
     }
 
+    /// A table that is needed to read pkgauth's own records, and that this account is refused.
+    /// MySQL refuses an account with rights on single tables whether or not the table exists.
+    pub async fn first_denied_table(
+        &self,
+        connection: &mut Connection,
+    ) -> SqlResult<Option<&'static str>> {
+        let needed = MIGRATIONS.iter().take(Table::Records.since_version() as usize);
+        let tables = needed.flat_map(|migration| migration.tables).map(|(name, _)| *name);
+        let unseen: Vec<&'static str> = tables.filter(|name| !self.has(name)).collect();
+        for name in unseen {
+            let mut any = connection.dialect.sql("SELECT 1 FROM ");
+            match connection.ask(any.sql(name).sql(" LIMIT 1"), &mut |_| {}).await {
+                Err(SqlError { cause: Cause::Denied, .. }) => return Ok(Some(name)),
+                Err(SqlError { cause: Cause::NoTable, .. }) => {}
+                outcome => outcome?,
+            }
+        }
+        Ok(None)
+    }
+
     /// Whether tables were once here. Any that are missing are then lost or being restored, and
     /// empty ones in their place would open packages.
     pub async fn shows_earlier_use(&self, connection: &mut Connection) -> SqlResult<bool> {

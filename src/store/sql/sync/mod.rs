@@ -171,9 +171,21 @@ impl Replica {
                 }
                 warn_of_missing_tables(self.schema_version, &error);
             }
-        } else if self.connection.lacks_file() || self.take_inventory().await?.is_empty() {
-            tracing::warn!("the database has no tables yet, so its policy is empty");
-            return Ok(());
+        } else {
+            let found = match self.connection.lacks_file() {
+                true => None,
+                false => Some(self.take_inventory().await?),
+            };
+            let Some(found) = found.filter(|found| !found.is_empty()) else {
+                tracing::warn!("the database has no tables yet, so its policy is empty");
+                return Ok(());
+            };
+            if let Some(table) = found.first_denied_table(&mut self.connection).await? {
+                tracing::warn!(
+                    "this account may not read {table}, so tokens, owners and spent invitations \
+                     may be left out; grant it SELECT on every pkgauth_* table"
+                );
+            }
         }
         self.read_tables(true).await.map(drop)
     }
