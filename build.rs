@@ -4,8 +4,12 @@ use std::{env, error::Error, fs, path::PathBuf};
 
 use prost::Message;
 
-const PROTOS: [&str; 3] =
-    ["pkgauth/v1/access.proto", "pkgauth/v1/account.proto", "pkgauth/v1/admin.proto"];
+const PROTOS: [&str; 4] = [
+    "pkgauth/v1/access.proto",
+    "pkgauth/v1/account.proto",
+    "pkgauth/v1/admin.proto",
+    "pkgauth/v1/publisher.proto",
+];
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo:rerun-if-changed=proto");

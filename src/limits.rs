@@ -10,6 +10,12 @@ pub const MESSAGE_BYTES: usize = 64 * 1024 * 1024;
 pub const FILE_BYTES: usize = 256 * 1024 * 1024;
 pub const TOKENS_PER_USER: usize = 1_000;
 pub const PACKAGES_PER_TOKEN: usize = 1_000;
+pub const PUBLISHERS_PER_USER: usize = 1_000;
+pub const CLAIMS_PER_PUBLISHER: usize = 16;
+pub const VALUES_PER_CLAIM: usize = 32;
+/// A claim's name, or one of its values.
+pub const CLAIM_BYTES: usize = 512;
+pub const JWT_BYTES: usize = 16 * 1024;
 pub const OWNERS_PER_PACKAGE: usize = 1_000;
 pub const ACCESS_CHANGES_PER_REPORT: usize = 10_000;
 /// Anyone may register, and every registration is kept in memory.

@@ -97,7 +97,12 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
     let router = Arc::new(GrpcRouter::new(&service, gate.clone(), &health, caller_key.clone())?);
     tokio::spawn(service.policy.clone().keep_fresh());
     tokio::spawn(service.clone().keep_token_uses());
-    let _ = timeout(FIRST_LOAD_WAIT, service.policy.wait_until_loaded()).await;
+    tokio::spawn(service.clone().keep_oidc_fresh());
+    let first_load = async {
+        service.policy.wait_until_loaded().await;
+        service.read_burned_tokens().await
+    };
+    let _ = timeout(FIRST_LOAD_WAIT, first_load).await;
     health.set_ready(service.policy.age().is_some()).await;
     // gRPC last, so that every port is open once it says ready.
     if let Some(address) = &options.ops_listen {

@@ -64,6 +64,7 @@ impl GrpcRouter {
         let others = Routes::new(health.server().max_decoding_message_size(HEALTH_REQUEST_BYTES))
             .add_service(grpc::account_server(service))
             .add_service(grpc::admin_server(service))
+            .add_service(grpc::publisher_server(service))
             .add_service(
                 reflection()
                     .build_v1()

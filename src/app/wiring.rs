@@ -6,9 +6,9 @@ use super::StartError;
 use crate::{
     backend::BackendHealth,
     config::{DirectorySettings, Settings, StoreSettings, proxy::ProxySettings},
-    credential::{HashPool, SignupKey},
+    credential::{HashPool, SignupKey, minted::MintingKey},
     directory::{ldap, remote},
-    identity::{Authenticator, Logins, StoredPasswords},
+    identity::{Authenticator, Logins, StoredPasswords, oidc::Oidc},
     policy::Policy,
     service::{HashUpgrades, RuleSource, Service},
     store::{LivePolicy, secrets_manager, sql},
@@ -87,10 +87,14 @@ pub async fn wire(settings: Settings, file_policy: Option<Policy>) -> Result<Wir
     let (audit, policy) = (Arc::new(audit), Arc::new(policy));
     let hash_upgrades =
         HashUpgrades::new(policy.clone(), passwords.clone(), audit.clone(), upgrades_per_day);
+    let oidc = settings.oidc.map(|oidc| {
+        let minting_key = settings.signing_key.as_ref().and_then(MintingKey::derive);
+        Oidc::new(oidc, minting_key, policy.keeps_exchanges(), max_stale)
+    });
     let service = Service {
         backend: settings.backend,
         policy,
-        users: Authenticator::new(directory, passwords, audit.clone()),
+        users: Authenticator::new(directory, passwords, oidc, audit.clone()),
         hash_upgrades: Arc::new(hash_upgrades),
         rules,
         signup_key: settings.signing_key.map(|key| SignupKey::new(&key, lifetime)),

@@ -26,6 +26,7 @@ use crate::{
         CALLER_KEY_HEADER,
         pb::{
             account_service_client::AccountServiceClient, admin_service_client::AdminServiceClient,
+            publisher_service_client::PublisherServiceClient,
         },
     },
     app::Address,
@@ -141,6 +142,11 @@ impl Client {
     pub async fn account(&self) -> Result<AccountServiceClient<Connection>, CommandError> {
         let connection = self.transport.connect(Some(self.login.require()?)).await?;
         Ok(AccountServiceClient::new(connection).max_decoding_message_size(FILE_BYTES))
+    }
+
+    pub async fn publishers(&self) -> Result<PublisherServiceClient<Connection>, CommandError> {
+        let connection = self.transport.connect(Some(self.login.require()?)).await?;
+        Ok(PublisherServiceClient::new(connection).max_decoding_message_size(FILE_BYTES))
     }
 
     pub async fn anonymous(&self) -> Result<Connection, CommandError> {

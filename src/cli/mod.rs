@@ -13,6 +13,7 @@ mod ldap;
 mod output;
 mod owner;
 mod password;
+mod publisher;
 mod serve;
 mod store;
 mod token;
@@ -82,6 +83,8 @@ enum Command {
     Access(WithClient<access::Access>),
     /// Manage API tokens
     Token(WithClient<token::Tokens>),
+    /// Let CI jobs and pods in by their OIDC tokens, with no stored secret
+    Publisher(WithClient<publisher::Publishers>),
     /// Sign up, or change your own password
     Account(WithClient<account::Account>),
     /// Show or set whether anyone may ask for an account
@@ -122,6 +125,7 @@ async fn run(command: Command) -> Result<Exit, CommandError> {
         Command::Owner(WithClient { args, client }) => args.run(&client).await,
         Command::Access(WithClient { args, client }) => args.run(&client).await,
         Command::Token(WithClient { args, client }) => args.run(&client).await,
+        Command::Publisher(WithClient { args, client }) => return args.run(&client).await,
         Command::Account(WithClient { args, client }) => args.run(&client).await,
         Command::Registration(WithClient { args, client }) => args.run(&client).await,
         Command::Invalidate(WithClient { args, client }) => args.run(&client).await,

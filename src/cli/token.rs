@@ -49,7 +49,7 @@ enum Command {
     Revoke {
         #[arg(required_unless_present = "all")]
         name: Option<String>,
-        /// All of your tokens, or of --user's
+        /// All of your tokens and publishers, or of --user's
         #[arg(long, conflicts_with = "name")]
         all: bool,
         #[command(flatten)]
@@ -106,23 +106,27 @@ impl NewToken {
 }
 
 /// Rounded up, so that a token lasts at least as long as was asked.
-fn expiry_after(span: Duration) -> u64 {
+pub(super) fn expiry_after(span: Duration) -> u64 {
     now().saturating_add(span.as_secs()).saturating_add(1)
 }
 
-fn timestamp(seconds: u64) -> Timestamp {
+pub(super) fn timestamp(seconds: u64) -> Timestamp {
     Timestamp { seconds: seconds.try_into().unwrap_or(i64::MAX), nanos: 0 }
 }
 
-fn row(token: pb::Token) -> Value {
-    let time = |time: Option<Timestamp>| time.map(|time| time.to_string());
-    let status = match token.status() {
+pub(super) fn status_word(status: pb::TokenStatus) -> &'static str {
+    match status {
         pb::TokenStatus::Unspecified => "unknown",
         pb::TokenStatus::Active => "active",
         pb::TokenStatus::Expired => "expired",
         pb::TokenStatus::OwnerGone => "owner_gone",
         pb::TokenStatus::OwnerChanged => "owner_changed",
-    };
+    }
+}
+
+fn row(token: pb::Token) -> Value {
+    let time = |time: Option<Timestamp>| time.map(|time| time.to_string());
+    let status = status_word(token.status());
     json!({
         "owner": token.owner,
         "name": token.name,
@@ -232,15 +236,23 @@ impl Tokens {
             }
             Command::Revoke { name: None, owner, .. } => {
                 let request = pb::RevokeAllTokensRequest { owner: owner.user.unwrap_or_default() };
-                let pb::RevokeAllTokensResponse { owner, names } =
+                let pb::RevokeAllTokensResponse { owner, names, publishers } =
                     client.account().await?.revoke_all_tokens(request).await?.into_inner();
-                let changed = !names.is_empty();
+                let lists =
+                    [("Revoked the tokens", &names), ("Removed the publishers", &publishers)];
+                let lists = lists.iter().filter(|(_, names)| !names.is_empty());
+                let lines: Vec<_> = lists
+                    .map(|(done, names)| format!("{done} of {owner}: {}.", names.join(", ")))
+                    .collect();
+                let changed = !lines.is_empty();
                 let text = match changed {
-                    true => format!("Revoked the tokens of {owner}: {}.", names.join(", ")),
+                    true => lines.join("\n"),
                     false => format!("Nothing changed: {owner} has no tokens."),
                 };
-                let value =
-                    json!({"changed": changed, "warnings": [], "owner": owner, "names": names});
+                let value = json!({
+                    "changed": changed, "warnings": [], "owner": owner, "names": names,
+                    "publishers": publishers,
+                });
                 format.show(&value, text)?;
                 client.check_changed(changed)
             }

@@ -165,7 +165,7 @@ impl Import {
             .import(pb::ImportRequest { dump, dry_run: self.dry_run, replace: self.replace })
             .await?
             .into_inner();
-        let [users, groups, memberships, grants, tokens, owners, disabled] = [
+        let [users, groups, memberships, grants, tokens, owners, disabled, publishers] = [
             reply.users,
             reply.groups,
             reply.memberships,
@@ -173,6 +173,7 @@ impl Import {
             reply.tokens,
             reply.owners,
             reply.disabled,
+            reply.publishers,
         ]
         .map(|count| count.try_into().unwrap_or(0));
         let tally = Tally {
@@ -183,6 +184,7 @@ impl Import {
             tokens,
             owners,
             disabled,
+            publishers,
             registration_changed: reply.registration_changed,
         };
         let pb::ImportResponse { changed, new_admins, warnings, .. } = reply;
@@ -199,6 +201,7 @@ impl Import {
             tokens,
             owners,
             disabled,
+            publishers,
             registration_changed,
         } = report.tally;
         let verb = match (self.dry_run, self.replace) {
@@ -207,7 +210,8 @@ impl Import {
             (false, false) => "Added or changed",
             (false, true) => "Added, changed or removed",
         };
-        let rare = [(owners, "lists of owners"), (disabled, "disabled users")];
+        let rare =
+            [(owners, "lists of owners"), (disabled, "disabled users"), (publishers, "publishers")];
         let rare = rare.iter().filter(|(count, _)| *count > 0);
         let rare: String = rare.map(|(count, what)| format!(", {count} {what}")).collect();
         let switch = if registration_changed { ", and the registration switch" } else { "" };

@@ -39,7 +39,7 @@ enum Command {
         #[command(flatten)]
         password: NewPassword,
     },
-    /// Remove a user, with their memberships, grants and tokens
+    /// Remove a user, with their memberships, grants, tokens and publishers
     Remove { name: String },
     /// End a user's password, tokens and every other way in, and keep their grants
     Disable { name: String },
@@ -147,9 +147,9 @@ impl Users {
                 let row = |leaver: pb::Leaver| {
                     let grants: Vec<_> =
                         leaver.grants.into_iter().map(|grant| grant.package).collect();
-                    json!({"username": leaver.username, "grants": grants, "groups": leaver.groups, "owns": leaver.owns, "tokens": leaver.tokens})
+                    json!({"username": leaver.username, "grants": grants, "groups": leaver.groups, "owns": leaver.owns, "tokens": leaver.tokens, "publishers": leaver.publishers})
                 };
-                let columns = ["username", "grants", "groups", "owns", "tokens"];
+                let columns = ["username", "grants", "groups", "owns", "tokens", "publishers"];
                 format.table(&columns, leavers.await?.into_iter().map(row).collect())
             }
             Command::Approve { name: username } => {

@@ -5,8 +5,8 @@ use strsim::damerau_levenshtein as distance;
 use super::{ConfigError, Entry, Findings};
 
 /// Keys that define the config backend's policy. The environment never overrides these.
-const POLICY_PREFIXES: [&str; 5] =
-    ["package.", "user.", "group.", "pkgauth.token.", "pkgauth.owner."];
+const POLICY_PREFIXES: [&str; 6] =
+    ["package.", "user.", "group.", "pkgauth.token.", "pkgauth.owner.", "pkgauth.publisher."];
 pub const DISABLED_USERS: &str = "pkgauth.disabled_users";
 const SETTING_PREFIXES: [&str; 3] = ["pypi.", "auth.", "pkgauth."];
 
@@ -47,6 +47,7 @@ fn known() -> impl Iterator<Item = &'static str> {
         super::settings::KEYS,
         super::gateway::KEYS,
         super::ldap::KEYS,
+        super::oidc::KEYS,
         super::proxy::KEYS,
         super::public::KEYS,
         super::remote::KEYS,
@@ -96,6 +97,8 @@ pub fn check_spelling(entry: &Entry, findings: &mut Findings) -> Result<(), Conf
     }
     // SQLAlchemy's engine options are open-ended: the SQL settings judge them.
     let exempt = is_policy(key) || key.starts_with("auth.db.") || PACKAGE_SERVER.contains(&key);
+    // The OIDC settings judge these too.
+    let exempt = exempt || key.starts_with(super::oidc::ISSUER_PREFIX);
     if exempt || key.len() > 600 || known().any(|known| known == key) {
         return Ok(());
     }

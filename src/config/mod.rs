@@ -7,6 +7,7 @@ mod ini;
 mod keys;
 pub mod ldap;
 mod lists;
+pub mod oidc;
 mod paste;
 mod problem;
 pub mod proxy;

@@ -6,7 +6,7 @@ use secrecy::SecretString;
 
 use super::{
     ConfigError, Entry, Findings, ReloadableSettings, Source, ldap::LdapSettings,
-    proxy::ProxySettings, public::PublicSettings, remote::RemoteSettings,
+    oidc::OidcSettings, proxy::ProxySettings, public::PublicSettings, remote::RemoteSettings,
     secrets_manager::SecretsManagerSettings, sql::SqlSettings,
 };
 use crate::{
@@ -54,6 +54,7 @@ pub struct Settings {
     pub audit: AuditSettings,
     pub proxy: ProxySettings,
     pub public: PublicSettings,
+    pub oidc: Option<OidcSettings>,
 }
 
 /// Where groups, grants and tokens are kept, and users too unless a directory has them.
@@ -132,6 +133,7 @@ impl Settings {
             audit: audit(source)?,
             proxy: ProxySettings::read(source, findings)?,
             public: PublicSettings::read(source, findings)?,
+            oidc: OidcSettings::read(source, findings)?,
         })
     }
 }

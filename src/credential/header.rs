@@ -2,7 +2,7 @@
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 
-use super::api_token;
+use super::{api_token, jwt, minted};
 use crate::policy::TOKEN_USERNAME;
 
 /// There is no `Debug`, so that these cannot reach a log.
@@ -25,10 +25,15 @@ impl Credentials {
             return Self::Token(password);
         }
         // `https://TOKEN@host` sends a token as the username, with no password or a dummy one.
-        if api_token::digest(&username).is_some() {
+        if api_token::digest(&username).is_some() || Self::is_workload_token(&username) {
             return Self::Token(username);
         }
         Self::Login { username, password }
+    }
+
+    /// Whether the text is shaped like a JWT or a minted token.
+    pub fn is_workload_token(text: &str) -> bool {
+        text.starts_with(minted::PREFIX) || jwt::is_shaped_like_one(text)
     }
 
     /// Reads the value of an HTTP Authorization header. An empty one is anonymous.

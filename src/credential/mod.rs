@@ -1,7 +1,9 @@
-//! Password hashes, sign-up tokens and API tokens.
+//! Password hashes, sign-up tokens, API tokens, JWTs and minted tokens.
 
 pub mod api_token;
 mod header;
+pub mod jwt;
+pub mod minted;
 mod password;
 mod pool;
 mod scheme;

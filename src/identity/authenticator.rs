@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Account, Directory, StoredPasswords, TokenStatus, TokenUses};
+use super::{Account, Directory, StoredPasswords, TokenStatus, TokenUses, oidc::Oidc};
 use crate::{
     backend::BackendError,
     clock::now,
@@ -18,16 +18,19 @@ pub struct Authenticator {
     directory: Option<Arc<dyn Directory>>,
     pub passwords: StoredPasswords,
     pub token_uses: TokenUses,
-    audit: Arc<AuditLog>,
+    /// `None` if no issuer is configured.
+    pub oidc: Option<Oidc>,
+    pub(super) audit: Arc<AuditLog>,
 }
 
 impl Authenticator {
     pub fn new(
         directory: Option<Arc<dyn Directory>>,
         passwords: StoredPasswords,
+        oidc: Option<Oidc>,
         audit: Arc<AuditLog>,
     ) -> Self {
-        Self { directory, passwords, token_uses: TokenUses::default(), audit }
+        Self { directory, passwords, token_uses: TokenUses::default(), oidc, audit }
     }
 
     pub fn has_directory(&self) -> bool {
@@ -77,7 +80,16 @@ impl Authenticator {
         policy: &Arc<Policy>,
         credentials: &Credentials,
     ) -> Result<Requester, BackendError> {
+        let is_workload =
+            |secret: &str| self.oidc.is_some() && Credentials::is_workload_token(secret);
         let mut requester = match credentials {
+            // Boxed, so that these do not enlarge the future of every call.
+            Credentials::Token(secret) if is_workload(secret) => {
+                return Box::pin(self.by_workload_token(policy, None, secret)).await;
+            }
+            Credentials::Login { username, password } if is_workload(password) => {
+                return Box::pin(self.by_workload_token(policy, Some(username), password)).await;
+            }
             Credentials::Anonymous => Some(Requester::Anonymous),
             Credentials::Malformed => None,
             Credentials::Login { username, password } => match stored_token(policy, password) {

@@ -1,12 +1,14 @@
-//! From credentials to a requester: passwords with their cache and rate limit, and tokens.
+//! From credentials to a requester: passwords with their cache and rate limit, tokens, and JWTs.
 
 mod authenticator;
 mod logins;
+pub mod oidc;
 mod passwords;
 mod rate_limit;
 mod token_status;
 mod token_uses;
 mod validity;
+mod workloads;
 
 use std::sync::Arc;
 

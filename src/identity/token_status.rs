@@ -16,9 +16,14 @@ pub enum TokenStatus {
 impl TokenStatus {
     /// For a token that has not expired, given the account that has its owner's name now.
     pub fn by_owner(token: &Token, owner: Option<&Account>) -> Self {
+        Self::by_mark(&token.owner_mark, owner)
+    }
+
+    /// The same, for anything else that is tied to its owner's mark.
+    pub fn by_mark(mark: &str, owner: Option<&Account>) -> Self {
         match owner {
             None => Self::OwnerGone,
-            Some(owner) if *owner.mark != token.owner_mark => Self::OwnerChanged,
+            Some(owner) if *owner.mark != *mark => Self::OwnerChanged,
             Some(_) => Self::Active,
         }
     }

@@ -46,11 +46,13 @@ pub(super) enum Cause<'a> {
 pub struct Decision<'a> {
     pub reason: Reason,
     pub(super) cause: Cause<'a>,
+    /// Which of a workload's publishers decided.
+    pub(super) publisher: u32,
 }
 
 impl<'a> Decision<'a> {
     fn new(reason: Reason, cause: Cause<'a>) -> Self {
-        Self { reason, cause }
+        Self { reason, cause, publisher: 0 }
     }
 
     pub fn allowed(&self) -> bool {
@@ -64,6 +66,9 @@ pub fn decide<'a>(
     action: Action,
     target: Target<'a>,
 ) -> Decision<'a> {
+    if let Requester::Workload(workload) = requester {
+        return workload.decide(lists, action, target);
+    }
     if matches!(requester, Requester::Invalid) {
         return Decision::new(Reason::InvalidCredentials, Cause::BadCredentials);
     }

@@ -36,6 +36,7 @@ pub struct Tally {
     /// Packages and namespaces whose owners differ.
     pub owners: usize,
     pub disabled: usize,
+    pub publishers: usize,
     pub registration_changed: bool,
 }
 
@@ -120,6 +121,7 @@ impl Policy {
                 }
                 Change::Record(record) => match record.id.kind {
                     RecordKind::Token => tally.tokens += 1,
+                    RecordKind::Publisher => tally.publishers += 1,
                     RecordKind::Owners => tally.owners += 1,
                     RecordKind::Disabled => tally.disabled += 1,
                     RecordKind::SpentInvitations => {}

@@ -8,6 +8,7 @@ pub fn explain(decision: &Decision<'_>, requester: &Requester, action: Action) -
         None => "an anonymous requester".to_owned(),
     };
     let token = requester.token().map_or("", |token| token.name());
+    let kind = if requester.workload().is_some() { "publisher" } else { "token" };
     let needed = action.needs().words().join(" or ");
     match decision.cause {
         Cause::BadCredentials => "The credentials are not valid.".to_owned(),
@@ -35,8 +36,11 @@ pub fn explain(decision: &Decision<'_>, requester: &Requester, action: Action) -
             format!("The package has no rules, and {lists} {who}.")
         }
         Cause::NoFallback { pattern } => format!("pypi.disallow_fallback includes {pattern:?}."),
-        Cause::TokenIsReadOnly => format!("The token {token:?} is read-only."),
-        Cause::TokenLacksPackage => format!("The token {token:?} is limited to other packages."),
+        Cause::TokenIsReadOnly => format!("The {kind} {token:?} is read-only."),
+        Cause::TokenLacksPackage => format!("The {kind} {token:?} is limited to other packages."),
+        Cause::TokenLacksAdmin if requester.workload().is_some() => {
+            "A publisher may never administer.".to_owned()
+        }
         Cause::TokenLacksAdmin => format!(
             "The token {token:?} may not administer: that takes the admin and write scopes \
              and no package list."

@@ -4,6 +4,7 @@ mod access;
 mod access_changes;
 mod action;
 mod builder;
+mod claims;
 mod decide;
 mod diff;
 pub mod dump;
@@ -13,17 +14,20 @@ mod lists;
 mod model;
 mod name;
 mod ownership;
+mod publisher;
 mod reach;
 mod record;
 mod requester;
 mod rules;
 mod scope;
 mod token;
+mod workload;
 
 pub use access::{Access, AccessSource};
 pub use access_changes::{AccessChange, access_changes};
 pub use action::{Action, Reason};
 pub use builder::PolicyBuilder;
+pub use claims::{ClaimRules, ClaimRulesError};
 pub use decide::{Decision, Target, decide};
 pub use diff::{Change, Tally};
 pub use edit::{
@@ -37,6 +41,7 @@ pub use name::{
     AUTHENTICATED, EVERYONE, InvalidName, Name, Naming, Patterns, check_account_name,
     check_new_name, is_automatic_group, is_namespace,
 };
+pub use publisher::Publisher;
 pub use record::{
     Disabled, FIRST_FORMAT, Owners, Record, RecordChange, RecordId, RecordKind, Records,
     RecordsDocument, RecordsDocumentError, SpentInvitations, check_format,
@@ -45,6 +50,7 @@ pub use requester::{Identity, Requester};
 pub use rules::{Grant, Rights, RuleSet, Subject};
 pub use scope::{Scope, ScopedCredential};
 pub use token::{Token, TokenDigest, password_mark};
+pub use workload::{Job, Workload};
 
 #[cfg(test)]
 mod tests;

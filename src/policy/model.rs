@@ -102,6 +102,7 @@ impl Policy {
             || self.is_disabled(name)
             || self.records.owners.iter().any(|(_, owners)| owners.users.contains_key(&**name))
             || self.tokens().any(|token| token.owner == **name)
+            || self.publishers().any(|publisher| publisher.owner == **name)
             || self.all_rules().any(|(_, rules)| rules.rights_of(&subject).is_some())
     }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Name, ScopedCredential};
+use super::{Name, ScopedCredential, Workload};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Identity {
@@ -41,6 +41,8 @@ pub enum Requester {
     User(Identity),
     /// Made by [`Requester::scoped`].
     Scoped(Identity, Arc<dyn ScopedCredential>),
+    /// A job, which acts as one or more publishers.
+    Workload(Arc<Workload>),
 }
 
 impl Requester {
@@ -53,12 +55,21 @@ impl Requester {
         match self {
             Self::Anonymous | Self::Invalid => None,
             Self::User(identity) | Self::Scoped(identity, _) => Some(identity),
+            Self::Workload(workload) => workload.acting().identity(),
         }
     }
 
     pub fn token(&self) -> Option<&dyn ScopedCredential> {
         match self {
             Self::Scoped(_, token) => Some(&**token),
+            Self::Workload(workload) => workload.acting().token(),
+            _ => None,
+        }
+    }
+
+    pub fn workload(&self) -> Option<&Workload> {
+        match self {
+            Self::Workload(workload) => Some(workload),
             _ => None,
         }
     }

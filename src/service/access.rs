@@ -36,7 +36,11 @@ impl Service {
         if matches!(credentials, Credentials::Trusted(_)) {
             return Err(Error::malformed("Authenticate does not accept a trusted username"));
         }
-        Ok(self.context(credentials).await?.identity().cloned())
+        let context = self.context(credentials).await?;
+        // A login form would take this for the owner's password, and give all of their rights.
+        let is_job_as_password = matches!(credentials, Credentials::Login { .. })
+            && context.requester.workload().is_some();
+        Ok(context.identity().filter(|_| !is_job_as_password).cloned())
     }
 }
 
@@ -53,12 +57,17 @@ impl RequestContext<'_> {
         action: Action,
         explain: bool,
     ) -> Result<Verdict, Error> {
-        let verdict = |decision: Decision<'_>| Verdict {
-            reason: decision.reason,
-            explanation: match explain {
-                true => policy::explain(&decision, &self.requester, action),
-                false => String::new(),
-            },
+        let verdict = |decision: Decision<'_>| {
+            if let Some(workload) = self.requester.workload() {
+                workload.attribute(&decision);
+            }
+            Verdict {
+                reason: decision.reason,
+                explanation: match explain {
+                    true => policy::explain(&decision, &self.requester, action),
+                    false => String::new(),
+                },
+            }
         };
         let verdict = self.evaluate(package, action, verdict).await?;
         self.record(action.takes_package().then_some(package), action, verdict.reason);
@@ -109,6 +118,10 @@ impl RequestContext<'_> {
         if decision.reason == Reason::Default && action.takes_package() {
             self.snapshot.require_source()?;
         }
+        if !decision.allowed() && self.requester.workload().is_some_and(|job| job.is_incomplete) {
+            let why = "the directory cannot be asked about a publisher's owner; try again";
+            return Err(BackendError::Unavailable(why.into()));
+        }
         Ok(decision)
     }
 
@@ -151,14 +164,16 @@ impl RequestContext<'_> {
     pub(super) fn record(&self, package: Option<&str>, action: Action, reason: Reason) {
         METRICS.count_decision(action, reason);
         if self.service.audit.records_decision(reason.allows()) {
-            self.service.audit.record(&Event::Decision {
+            let event = Event::Decision {
                 user: self.identity().map(|identity| &*identity.name),
                 token: self.requester.token().map(|token| token.name()),
                 action: action.as_str(),
                 package: package.map(Event::clip),
                 allowed: reason.allows(),
                 reason: reason.as_str(),
-            });
+            };
+            let job = self.requester.workload().map(|workload| &*workload.job);
+            self.service.audit.record_for(&event, job);
         }
     }
 

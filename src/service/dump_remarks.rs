@@ -8,8 +8,8 @@ use super::Service;
 use crate::{
     credential::StoredHash,
     policy::{
-        InvalidName, Policy, Subject, TOKEN_USERNAME, Token, check_new_name, is_automatic_group,
-        password_mark,
+        InvalidName, Policy, Publisher, Subject, TOKEN_USERNAME, Token, check_new_name,
+        is_automatic_group, password_mark,
     },
     telemetry::Event,
 };
@@ -85,7 +85,24 @@ impl Service {
                 ));
             }
         }
+        remarks.extend(self.unusable_publishers(dump, store));
         remarks
+    }
+
+    fn unusable_publishers(&self, dump: &Policy, store: &Policy) -> Vec<String> {
+        let remark = |publisher: &Publisher| {
+            let Publisher { owner, owner_mark, name, issuer, claims, .. } = publisher;
+            let user = dump.user(owner).or(store.user(owner));
+            let has_ended = !self.users.is_in_directory(owner)
+                && user.is_none_or(|user| password_mark(&user.password) != *owner_mark);
+            let why = match has_ended {
+                true => "its owner is gone, or has a new password hash".to_owned(),
+                false => self.check_issuer_and_claims(issuer, claims).err()?.to_string(),
+            };
+            let (name, owner) = (Event::clip(name), Event::clip(owner));
+            Some(format!("nothing matches the publisher {name:?} of {owner:?}: {why}"))
+        };
+        dump.publishers().filter_map(|publisher| remark(publisher)).collect()
     }
 }
 

@@ -11,7 +11,7 @@ use crate::{
     credential::StoredHash,
     policy::{
         Accounts, Author, Edit, EditContext, EditPreconditions, Grant, Identity, InvitationClock,
-        Name, Refusal, Requester, Subject, User,
+        Name, Publisher, Refusal, Requester, Subject, User,
     },
     store::{Applied, Load},
     telemetry::{AuditLog, Event, METRICS},
@@ -56,6 +56,7 @@ impl Service {
         });
         let token_owner = match edit {
             Edit::CreateToken(token) => Some(token.owner.as_str()),
+            Edit::AddPublisher(publisher) => Some(publisher.owner.as_str()),
             Edit::RotateToken(rotation) => Some(rotation.owner.as_str()),
             _ => None,
         };
@@ -103,6 +104,7 @@ impl Service {
                     | Edit::Reconcile { .. }
                     | Edit::RemoveMember { .. }
                     | Edit::RevokeToken { .. }
+                    | Edit::RemovePublisher { .. }
                     | Edit::RotateToken(_)
             ) {
                 Removed::by(applied).add_to(&mut details);
@@ -251,6 +253,17 @@ fn describe(edit: &Edit, applied: &Applied) -> (&'static str, Value) {
         ),
         Edit::RevokeToken { owner, name } => {
             ("revoke_token", json!({"owner": Event::clip(owner), "name": Event::clip(name)}))
+        }
+        Edit::AddPublisher(publisher) => {
+            let Publisher { owner, name, issuer, claims, scope, expires, .. } = &**publisher;
+            let details = json!({
+                "owner": owner, "name": name, "issuer": issuer, "claims": claims, "scope": scope,
+                "expires": expires,
+            });
+            ("add_publisher", details)
+        }
+        Edit::RemovePublisher { owner, name } => {
+            ("remove_publisher", json!({"owner": Event::clip(owner), "name": name}))
         }
         Edit::ImportUsers(_) => ("import_htpasswd", json!(applied.before.tally(&applied.changes))),
         Edit::RevokeAllTokens { owner } => {

@@ -45,6 +45,7 @@ impl RequestContext<'_> {
             Edit::DeleteUser { name } => {
                 warnings.extend(self.remaining_directory_account(applied, name).await);
                 warnings.extend(tokens_made_for_others(after, name));
+                warnings.extend(publishers_added_for_others(after, name));
                 warnings.extend(newly_closed(applied));
                 warnings.extend(other_spelling(before, &Subject::User(name.clone())));
             }
@@ -70,9 +71,11 @@ impl RequestContext<'_> {
                     ));
                 }
                 warnings.extend(tokens_made_for_others(after, name));
+                warnings.extend(publishers_added_for_others(after, name));
             }
             Edit::SetDisabled { name, disabled: true } => {
                 warnings.extend(tokens_made_for_others(after, name));
+                warnings.extend(publishers_added_for_others(after, name));
             }
             Edit::AddOwner { owner: Subject::Group(group), .. } => {
                 warnings.extend(self.unknown_directory_group(before, group).await);
@@ -265,6 +268,21 @@ fn tokens_made_for_others(policy: &Policy, maker: &str) -> Option<String> {
         format!(
             "{maker:?} made tokens for other users, which still work: {}; end each with `pkgauth \
              token revoke NAME --user OWNER`",
+            list(names)
+        )
+    })
+}
+
+/// The maker chose whose jobs these admit, and may still run them.
+fn publishers_added_for_others(policy: &Policy, maker: &str) -> Option<String> {
+    let added = policy.publishers().filter(|new| new.created_by.as_deref() == Some(maker));
+    let working = added.filter(|new| new.owner != maker && !new.has_expired(now()));
+    let mut names: Vec<_> = working.map(|p| format!("{:?} of {:?}", p.name, p.owner)).collect();
+    names.sort();
+    (!names.is_empty()).then(|| {
+        format!(
+            "{maker:?} added publishers for other users, which still work: {}; check their claims \
+             with `pkgauth publisher list --all`",
             list(names)
         )
     })

@@ -2,7 +2,8 @@
 
 use crate::{
     backend::BackendError,
-    credential::{OverloadedError, SignupTokenError, UnusablePasswordError},
+    credential::{OverloadedError, SignupTokenError, UnusablePasswordError, jwt::JwtError},
+    identity::oidc::OidcError,
     policy::Refusal,
     store::EditError,
 };
@@ -28,6 +29,12 @@ pub enum Error {
     SignupToken(#[from] SignupTokenError),
     #[error("sign-up tokens need auth.signing_key to be set")]
     NoSigningKey,
+    #[error("trusted publishing is not set up here: no pkgauth.oidc.issuer.NAME.url is set")]
+    NoIssuer,
+    #[error("minting a token needs auth.signing_key to be set, to the same on every daemon")]
+    NoMintingKey,
+    #[error(transparent)]
+    Jwt(#[from] JwtError),
     #[error(transparent)]
     Refused(#[from] Refusal),
     #[error("{0}")]
@@ -55,6 +62,15 @@ impl From<EditError> for Error {
             EditError::ReadOnly(message) => Self::ReadOnly(message),
             EditError::DoesNotFit(message) => Self::DoesNotFit(message),
             EditError::Backend(error) => Self::Backend(error),
+        }
+    }
+}
+
+impl From<OidcError> for Error {
+    fn from(error: OidcError) -> Self {
+        match error {
+            OidcError::Refused(why) => Self::Jwt(why),
+            OidcError::Backend(error) => Self::Backend(error),
         }
     }
 }

@@ -33,7 +33,11 @@ impl Error {
             Self::InvalidCredentials => (ErrorKind::Unauthenticated, "INVALID_CREDENTIALS"),
             Self::Forbidden(_) | Self::NoPublicAdmin => (ErrorKind::Forbidden, "FORBIDDEN"),
             Self::SignupToken(_) => (ErrorKind::Forbidden, "INVALID_SIGNUP_TOKEN"),
-            Self::NoSigningKey => (ErrorKind::FailedPrecondition, "NO_SIGNING_KEY"),
+            Self::Jwt(_) => (ErrorKind::Unauthenticated, "JWT_REFUSED"),
+            Self::NoIssuer => (ErrorKind::FailedPrecondition, "NO_ISSUER"),
+            Self::NoSigningKey | Self::NoMintingKey => {
+                (ErrorKind::FailedPrecondition, "NO_SIGNING_KEY")
+            }
             Self::ReadOnly(_) => (ErrorKind::FailedPrecondition, "READ_ONLY"),
             Self::DoesNotFit(_) => (ErrorKind::FailedPrecondition, "DOES_NOT_FIT"),
             Self::Backend(BackendError::Unavailable(_)) => {
@@ -50,6 +54,10 @@ impl Error {
                 Refusal::AdminScope(_) => (ErrorKind::Forbidden, "FORBIDDEN"),
                 Refusal::UserExists(_) => (ErrorKind::AlreadyExists, "USER_EXISTS"),
                 Refusal::TokenExists(_) => (ErrorKind::AlreadyExists, "TOKEN_EXISTS"),
+                Refusal::PublisherExists(_) => (ErrorKind::AlreadyExists, "PUBLISHER_EXISTS"),
+                Refusal::Claims(_) | Refusal::ImportedClaims { .. } => {
+                    (ErrorKind::InvalidInput, "INVALID_CLAIMS")
+                }
                 Refusal::NotAnAdmin { .. } => (ErrorKind::NotFound, "NO_SUCH_USER"),
                 Refusal::LastAdmin(_) | Refusal::DisablingOneself | Refusal::DumpLacksAdmin => {
                     (ErrorKind::FailedPrecondition, "LAST_ADMIN")

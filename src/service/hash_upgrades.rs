@@ -148,6 +148,12 @@ impl HashUpgrades {
             {
                 *token = Token { owner_mark: password_mark(&hash), ..Token::clone(token) }.into();
             }
+            if let Edit::AddPublisher(publisher) = edit
+                && publisher.owner == **name
+                && publisher.owner_mark == password_mark(&user.password)
+            {
+                Arc::make_mut(publisher).owner_mark = password_mark(&hash);
+            }
             if let Edit::RotateToken(rotation) = edit
                 && rotation.owner == **name
                 && rotation.owner_mark == password_mark(&user.password)

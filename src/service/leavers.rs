@@ -17,6 +17,7 @@ pub struct Leftovers {
     pub groups: Vec<Name>,
     pub owns: Vec<Name>,
     pub tokens: Vec<String>,
+    pub publishers: Vec<String>,
 }
 
 impl Admin<'_> {
@@ -90,10 +91,15 @@ fn mentions(policy: &Policy) -> BTreeMap<Name, Leftovers> {
     for token in policy.tokens() {
         users.entry(token.owner.as_str().into()).or_default().tokens.push(token.name.clone());
     }
+    for publisher in policy.publishers() {
+        let leftovers = users.entry(publisher.owner.as_str().into()).or_default();
+        leftovers.publishers.push(publisher.name.clone());
+    }
     for leftovers in users.values_mut() {
         leftovers.grants.sort_by(|a, b| a.0.cmp(&b.0));
         leftovers.owns.sort();
         leftovers.tokens.sort();
+        leftovers.publishers.sort();
     }
     users
 }

@@ -15,6 +15,7 @@ mod effective_access;
 mod effects;
 mod error;
 mod error_kind;
+mod exchange;
 mod hash_upgrades;
 pub mod htpasswd;
 mod htpasswd_file;
@@ -22,6 +23,7 @@ mod leavers;
 mod listing;
 mod owner;
 mod page;
+mod publishers;
 mod removed;
 mod rule_source;
 mod rules;
@@ -44,9 +46,10 @@ pub use hash_upgrades::HashUpgrades;
 pub use leavers::Leftovers;
 pub use owner::{Owner, Ownership};
 pub use page::{Page, PageRequest};
+pub use publishers::{IssuerView, ListedPublisher, NewPublisher, PublisherRequest};
 pub use rule_source::RuleSource;
 pub use token_uses::{LastUse, LastUseSource};
-pub use tokens::{ListedToken, TokenRequest};
+pub use tokens::{ListedToken, RevokedTokens, TokenRequest};
 
 use crate::{
     clock::now, credential::SignupKey, identity::Authenticator, store::LivePolicy,

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::{
-    policy::{Change, Grant, Name, Rights, RuleSet, Subject, Token},
+    policy::{Change, Grant, Name, Publisher, Rights, RuleSet, Subject, Token},
     store::Applied,
 };
 
@@ -14,6 +14,7 @@ pub(super) struct Removed<'a> {
     /// A group, and the user who has left it.
     pub memberships: Vec<(&'a Name, &'a Name)>,
     pub tokens: Vec<&'a Token>,
+    pub publishers: Vec<&'a Publisher>,
     pub owners: Vec<(&'a Name, Subject)>,
     /// The packages and namespaces whose last grant went.
     pub closed: Vec<&'a Name>,
@@ -45,6 +46,10 @@ impl<'a> Removed<'a> {
         }
         let tokens = applied.before.tokens().map(|token| &**token);
         removed.tokens.extend(tokens.filter(|token| applied.after.token(&token.digest).is_none()));
+        let publishers = applied.before.publishers().map(|publisher| &**publisher);
+        removed
+            .publishers
+            .extend(publishers.filter(|old| applied.after.publisher_like(old).is_none()));
         for (pattern, owner, _) in applied.before.ownerships() {
             let left = applied.after.records().owners.get(pattern);
             if !left.is_some_and(|left| left.subjects().any(|subject| subject == owner)) {
@@ -55,6 +60,7 @@ impl<'a> Removed<'a> {
         removed.grants.sort_by_key(|&(pattern, grant)| (pattern, &grant.subject));
         removed.memberships.sort();
         removed.tokens.sort_by_key(|&token| (&token.owner, &token.name));
+        removed.publishers.sort_by_key(|&publisher| (&publisher.owner, &publisher.name));
         removed.closed.sort();
         removed
     }
@@ -73,11 +79,14 @@ impl<'a> Removed<'a> {
         let owners = self.owners.iter();
         let owners =
             owners.map(|(name, owner)| json!({"package": ***name, owner.kind(): **owner.name()}));
-        let lists: [(_, Vec<_>); 4] = [
+        let publishers =
+            self.publishers.iter().map(|old| json!({"owner": old.owner, "name": old.name}));
+        let lists: [(_, Vec<_>); 5] = [
             ("removed_owners", owners.collect()),
             ("removed_grants", grants.collect()),
             ("removed_memberships", memberships.collect()),
             ("removed_tokens", tokens.collect()),
+            ("removed_publishers", publishers.collect()),
         ];
         for (key, list) in lists.into_iter().filter(|(_, list)| !list.is_empty()) {
             details[key] = list.into();

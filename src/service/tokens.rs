@@ -34,6 +34,13 @@ pub struct TokenRequest {
     pub expires: Option<u64>,
 }
 
+/// Each list is of names, and sorted.
+pub struct RevokedTokens {
+    pub owner: Name,
+    pub tokens: Vec<String>,
+    pub publishers: Vec<String>,
+}
+
 pub struct NewToken {
     pub secret: String,
     pub token: Arc<Token>,
@@ -107,7 +114,7 @@ impl SelfService<'_> {
     }
 
     /// When the token that is acting expires.
-    fn token_expiry(&self) -> Option<u64> {
+    pub(super) fn token_expiry(&self) -> Option<u64> {
         self.context.requester.token()?.expires()
     }
 
@@ -195,13 +202,18 @@ impl SelfService<'_> {
         Ok(Page { items, next_token })
     }
 
-    /// Returns the owner, and the sorted names of the tokens that they had.
-    pub async fn revoke_all_tokens(&self, owner: &str) -> Result<(Name, Vec<String>), Error> {
+    /// Removes the owner's publishers too, since each is a way in.
+    pub async fn revoke_all_tokens(&self, owner: &str) -> Result<RevokedTokens, Error> {
         let owner = self.context.spelling(self.whose(owner)?).await?;
         self.require_token_store()?;
         let edit = Edit::RevokeAllTokens { owner: owner.clone() };
         let applied = self.context.service.edit(Some(&self.context), edit).await?;
-        Ok((owner, Removed::by(&applied).tokens.iter().map(|token| token.name.clone()).collect()))
+        let removed = Removed::by(&applied);
+        Ok(RevokedTokens {
+            owner,
+            tokens: removed.tokens.iter().map(|token| token.name.clone()).collect(),
+            publishers: removed.publishers.iter().map(|publisher| publisher.name.clone()).collect(),
+        })
     }
 
     pub async fn revoke_token(&self, owner: &str, name: String) -> Result<bool, Error> {

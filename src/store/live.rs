@@ -15,7 +15,7 @@ use tokio::{
     time::{Instant, sleep, timeout},
 };
 
-use super::{Applied, EditError, Load, Progress, Store, TokenUse, TokenUseStore};
+use super::{Applied, EditError, ExchangeStore, Load, Progress, Store, TokenUse, TokenUseStore};
 use crate::{
     backend::{BackendError, BackendHealth},
     policy::{Edit, EditPreconditions, Lists, Policy, TokenDigest},
@@ -65,6 +65,7 @@ pub struct LivePolicy {
     /// From [`Store::unreadable_format`].
     unreadable_format: ArcSwapOption<String>,
     keeps_token_uses: bool,
+    keeps_exchanges: bool,
 }
 
 impl LivePolicy {
@@ -82,8 +83,14 @@ impl LivePolicy {
         max_stale: Duration,
     ) -> Self {
         let (progress, keeps_token_uses) = (store.progress(), store.token_uses().is_some());
+        let keeps_exchanges = store.exchanges().is_some();
         let backing = Backing::Store { store: Arc::new(Mutex::new(store)), health, max_stale };
-        Self { progress, keeps_token_uses, ..Self::new(Policy::default(), lists, backing) }
+        Self {
+            progress,
+            keeps_token_uses,
+            keeps_exchanges,
+            ..Self::new(Policy::default(), lists, backing)
+        }
     }
 
     fn new(policy: Policy, lists: Lists, backing: Backing) -> Self {
@@ -100,6 +107,7 @@ impl LivePolicy {
             progress: Progress::default(),
             unreadable_format: ArcSwapOption::empty(),
             keeps_token_uses: false,
+            keeps_exchanges: false,
         }
     }
 
@@ -293,6 +301,21 @@ impl LivePolicy {
 
     pub async fn clean_up_token_uses(&self) -> Result<(), EditError> {
         self.with_token_uses(|uses| uses.clean_up()).await
+    }
+
+    pub fn keeps_exchanges(&self) -> bool {
+        self.keeps_exchanges
+    }
+
+    pub async fn with_exchanges<T, F>(&self, call: F) -> Result<T, EditError>
+    where
+        T: Send + 'static,
+        F: FnOnce(&mut dyn ExchangeStore) -> BoxFuture<'_, Result<T, EditError>> + Send + 'static,
+    {
+        let no_place = || EditError::ReadOnly("the store has no place for exchanged JWTs".into());
+        let Backing::Store { store, .. } = &self.backing else { return Err(no_place()) };
+        let mut store = acquire(store).await?;
+        to_completion(async move { call(store.exchanges().ok_or_else(no_place)?).await }).await
     }
 
     async fn with_token_uses<T, F>(&self, call: F) -> Result<T, EditError>

@@ -1,5 +1,6 @@
 //! Backends that hold a whole policy, which [`LivePolicy`] keeps in memory.
 
+mod exchanges;
 pub mod file;
 mod live;
 mod progress;
@@ -12,6 +13,7 @@ use std::{sync::Arc, time::Duration};
 use async_trait::async_trait;
 
 pub use self::{
+    exchanges::ExchangeStore,
     live::{LivePolicy, Snapshot},
     progress::Progress,
     token_uses::{TOKEN_USES_PER_CALL, TokenUse, TokenUseStore},
@@ -108,6 +110,11 @@ pub trait Store: Send {
 
     /// `Some` if the store has a place for them outside the policy.
     fn token_uses(&mut self) -> Option<&mut dyn TokenUseStore> {
+        None
+    }
+
+    /// `Some` if the store has a place for them outside the policy.
+    fn exchanges(&mut self) -> Option<&mut dyn ExchangeStore> {
         None
     }
 

@@ -23,6 +23,7 @@ use super::METRICS;
 use crate::{
     config::{AuditLevel, AuditSettings, AuditSink, Stamp},
     limits::{CHECKS_PER_BATCH, NAME_BYTES},
+    policy::Job,
     public_scope::PublicScope,
     text,
 };
@@ -90,6 +91,8 @@ struct Record<'a> {
     /// Known only on the public listener.
     #[serde(skip_serializing_if = "Option::is_none")]
     client: Option<IpAddr>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    job: Option<&'a Job>,
 }
 
 enum Message {
@@ -121,12 +124,17 @@ impl AuditLog {
     }
 
     pub fn record(&self, event: &Event<'_>) {
+        self.record_for(event, None);
+    }
+
+    /// Also names the CI job or pod that caused the event.
+    pub fn record_for(&self, event: &Event<'_>, job: Option<&Job>) {
         if event.level() > self.level {
             return;
         }
         let room = if event.level() == AuditLevel::Edits { QUEUED_EDITS } else { QUEUED_DECISIONS };
         let reserve = |queued| (queued < room).then_some(queued + 1);
-        let record = Record { event, client: PublicScope::client_address() };
+        let record = Record { event, client: PublicScope::client_address(), job };
         let sent = self.queued.fetch_update(Ordering::Relaxed, Ordering::Relaxed, reserve).is_ok()
             && serde_json::to_string(&record).is_ok_and(|json| {
                 self.queue.send(Message::Record(SystemTime::now(), json)).is_ok()

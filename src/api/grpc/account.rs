@@ -14,8 +14,8 @@ use crate::{
     identity::TokenStatus,
     policy::Token,
     service::{
-        Error, LastUseSource, ListedToken, PageRequest, Registration, SelfService, Service,
-        TokenRequest,
+        Error, LastUseSource, ListedToken, PageRequest, Registration, RevokedTokens, SelfService,
+        Service, TokenRequest,
     },
 };
 
@@ -135,8 +135,13 @@ impl AccountService for Accounts {
         request: Request<pb::RevokeAllTokensRequest>,
     ) -> Reply<pb::RevokeAllTokensResponse> {
         let (owner, request) = self.owner(request).await?;
-        let (owner, names) = owner.revoke_all_tokens(&request.owner).await?;
-        Ok(Response::new(pb::RevokeAllTokensResponse { owner: owner.to_string(), names }))
+        let RevokedTokens { owner, tokens, publishers } =
+            owner.revoke_all_tokens(&request.owner).await?;
+        Ok(Response::new(pb::RevokeAllTokensResponse {
+            owner: owner.to_string(),
+            names: tokens,
+            publishers,
+        }))
     }
 
     async fn rotate_token(
@@ -154,11 +159,11 @@ impl AccountService for Accounts {
     }
 }
 
-fn unix_time(time: Timestamp) -> u64 {
+pub(super) fn unix_time(time: Timestamp) -> u64 {
     time.seconds.try_into().unwrap_or(0)
 }
 
-fn timestamp(seconds: u64) -> Timestamp {
+pub(super) fn timestamp(seconds: u64) -> Timestamp {
     Timestamp { seconds: seconds.try_into().unwrap_or(i64::MAX), nanos: 0 }
 }
 
@@ -174,14 +179,17 @@ fn listed_token(listed: ListedToken) -> pb::Token {
     }
 }
 
-fn token(token: &Token, status: Option<TokenStatus>) -> pb::Token {
-    let status = match status {
+pub(super) fn token_status(status: Option<TokenStatus>) -> pb::TokenStatus {
+    match status {
         None => pb::TokenStatus::Unspecified,
         Some(TokenStatus::Active) => pb::TokenStatus::Active,
         Some(TokenStatus::Expired) => pb::TokenStatus::Expired,
         Some(TokenStatus::OwnerGone) => pb::TokenStatus::OwnerGone,
         Some(TokenStatus::OwnerChanged) => pb::TokenStatus::OwnerChanged,
-    };
+    }
+}
+
+fn token(token: &Token, status: Option<TokenStatus>) -> pb::Token {
     pb::Token {
         name: token.name.clone(),
         owner: token.owner.clone(),
@@ -190,7 +198,7 @@ fn token(token: &Token, status: Option<TokenStatus>) -> pb::Token {
         admin: token.scope.admin,
         expire_time: token.expires.map(timestamp),
         create_time: Some(timestamp(token.created)),
-        status: status.into(),
+        status: token_status(status).into(),
         created_by: token.created_by.clone().unwrap_or_default(),
         ..pb::Token::default()
     }

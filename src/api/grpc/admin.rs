@@ -346,6 +346,7 @@ impl AdminService for Administration {
             tokens: count(tally.tokens),
             owners: count(tally.owners),
             disabled: count(tally.disabled),
+            publishers: count(tally.publishers),
             registration_changed: tally.registration_changed,
             new_admins,
             warnings,

@@ -72,6 +72,7 @@ pub fn leaver((name, leftovers): (Name, Leftovers)) -> pb::Leaver {
         groups: strings(&leftovers.groups),
         owns: strings(&leftovers.owns),
         tokens: leftovers.tokens,
+        publishers: leftovers.publishers,
     }
 }
 

@@ -5,6 +5,7 @@ mod account;
 mod admin;
 pub mod codec;
 mod convert;
+mod publisher;
 mod status;
 
 use std::sync::Arc;
@@ -14,7 +15,7 @@ use tonic::Request;
 
 use self::pb::{
     access_service_server::AccessServiceServer, account_service_server::AccountServiceServer,
-    admin_service_server::AdminServiceServer,
+    admin_service_server::AdminServiceServer, publisher_service_server::PublisherServiceServer,
 };
 pub use self::status::to_status;
 use crate::{credential::Credentials, limits::MESSAGE_BYTES, service::Service};
@@ -35,6 +36,7 @@ type Reply<T> = Result<tonic::Response<T>, tonic::Status>;
 pub type AccessServer = AccessServiceServer<access::Access>;
 pub type AccountServer = AccountServiceServer<account::Accounts>;
 pub type AdminServer = AdminServiceServer<admin::Administration>;
+pub type PublisherServer = PublisherServiceServer<publisher::Publishers>;
 
 pub fn access_server(service: &Arc<Service>) -> AccessServer {
     AccessServiceServer::new(access::Access::new(service.clone()))
@@ -48,6 +50,11 @@ pub fn account_server(service: &Arc<Service>) -> AccountServer {
 
 pub fn admin_server(service: &Arc<Service>) -> AdminServer {
     AdminServiceServer::new(admin::Administration(service.clone()))
+        .max_decoding_message_size(MESSAGE_BYTES)
+}
+
+pub fn publisher_server(service: &Arc<Service>) -> PublisherServer {
+    PublisherServiceServer::new(publisher::Publishers(service.clone()))
         .max_decoding_message_size(MESSAGE_BYTES)
 }
 

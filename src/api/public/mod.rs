@@ -5,6 +5,7 @@
 
 pub mod body;
 mod client;
+mod oidc;
 mod pages;
 
 use std::sync::Arc;
@@ -18,7 +19,7 @@ pub use self::{
     client::{Client, Peer},
     pages::{PAGES_PATH, pages},
 };
-use crate::api::grpc::{AccountServer, AdminServer};
+use crate::api::grpc::{AccountServer, AdminServer, PublisherServer};
 
 pub type Request = http::Request<RequestBody>;
 pub type Response = http::Response<axum::body::Body>;
@@ -34,6 +35,7 @@ pub trait PublicService: NamedService {}
 
 impl PublicService for AccountServer {}
 impl PublicService for AdminServer {}
+impl PublicService for PublisherServer {}
 
 /// A plain-text answer from pkgauth itself.
 pub fn text_response(status: StatusCode, message: impl std::fmt::Display) -> Response {

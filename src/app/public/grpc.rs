@@ -10,7 +10,7 @@ use tower::{Layer, Service as _, service_fn};
 
 use crate::{
     api::{
-        grpc::{self, AccountServer, AdminServer, to_status},
+        grpc::{self, AccountServer, AdminServer, PublisherServer, to_status},
         public::{PublicService, Request, Response},
     },
     app::listen::{MessageBudget, SMALL_MESSAGE_BYTES, UnaryBody},
@@ -48,7 +48,9 @@ impl PublicRoutes {
 
 impl PublicGrpc {
     pub fn new(service: &Arc<Service>, allows_admin: bool, budget: Arc<MessageBudget>) -> Self {
-        let mut routes = PublicRoutes(Routes::default()).with(grpc::account_server(service));
+        let mut routes = PublicRoutes(Routes::default())
+            .with(grpc::account_server(service))
+            .with(grpc::publisher_server(service));
         if allows_admin {
             routes = routes.with(grpc::admin_server(service));
         }
@@ -94,7 +96,7 @@ impl PublicGrpc {
     async fn admit(&self, path: &str, headers: &HeaderMap, length: usize) -> Result<usize, Status> {
         let name = path.split('/').nth(1).unwrap_or_default();
         let (limit, needs_admin) = match name {
-            AccountServer::NAME => (ACCOUNT_MESSAGE_BYTES, false),
+            AccountServer::NAME | PublisherServer::NAME => (ACCOUNT_MESSAGE_BYTES, false),
             AdminServer::NAME if self.allows_admin => (MESSAGE_BYTES, true),
             AdminServer::NAME => return Err(Error::NoPublicAdmin.into()),
             _ => {

@@ -29,7 +29,7 @@ impl PublicRouter {
         gateway: Option<Arc<dyn Gateway>>,
     ) -> Self {
         let grpc = PublicGrpc::new(service, settings.allows_admin, budget);
-        Self { settings, grpc, pages: pages(), gateway }
+        Self { settings, grpc, pages: pages(service), gateway }
     }
 
     pub(super) fn settings(&self) -> &PublicSettings {

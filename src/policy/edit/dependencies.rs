@@ -70,7 +70,10 @@ impl Edit {
             Self::SetRegistration { .. } => vec![Registration],
             Self::CreateToken(token) => vec![User(&token.owner)],
             Self::RotateToken(rotation) => vec![User(&rotation.owner)],
-            Self::RevokeToken { .. } | Self::RevokeAllTokens { .. } => vec![],
+            Self::AddPublisher(publisher) => vec![User(&publisher.owner)],
+            Self::RemovePublisher { .. }
+            | Self::RevokeToken { .. }
+            | Self::RevokeAllTokens { .. } => vec![],
             Self::Import(_) | Self::ImportUsers(_) | Self::Replace(_) | Self::Reconcile { .. } => {
                 vec![Everything]
             }

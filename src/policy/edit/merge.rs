@@ -86,7 +86,7 @@ impl Draft {
                 return over(what, count, PACKAGES_PER_TOKEN);
             }
         }
-        Ok(())
+        self.check_imported_publishers(before)
     }
 
     /// Grants and memberships go by name, as in `ppc-import`, even if the password differs.
@@ -211,6 +211,7 @@ impl Draft {
                         self.spend_invitations_until(name, issued.0);
                     }
                 }
+                RecordKind::Publisher => self.merge_publishers(incoming),
                 RecordKind::Owners => self.merge_owners(incoming),
                 RecordKind::Disabled => self.merge_disabled(incoming),
             }

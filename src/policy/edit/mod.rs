@@ -9,6 +9,7 @@ mod invitations;
 mod merge;
 mod owners;
 mod preconditions;
+mod publishers;
 mod reconcile;
 mod replace;
 mod tokens;
@@ -23,7 +24,8 @@ pub use self::{
     tokens::TokenRotation,
 };
 use super::{
-    Grant, InvalidName, Name, Policy, Subject, Token, User, check_account_name, is_automatic_group,
+    ClaimRulesError, Grant, InvalidName, Name, Policy, Publisher, Subject, Token, User,
+    check_account_name, is_automatic_group,
 };
 
 /// With this username, the password is an API token.
@@ -121,10 +123,16 @@ pub enum Edit {
         owner: Name,
         name: String,
     },
+    /// Removes the owner's publishers too.
     RevokeAllTokens {
         owner: Name,
     },
     RotateToken(TokenRotation),
+    AddPublisher(Arc<Publisher>),
+    RemovePublisher {
+        owner: Name,
+        name: String,
+    },
     Import(Import),
     /// Adds those who do not exist yet, each with their hash.
     ImportUsers(Arc<[(Name, Arc<str>)]>),
@@ -158,6 +166,12 @@ pub enum Refusal {
     TokenExists(String),
     #[error("there is no token {0:?}")]
     NoSuchToken(String),
+    #[error("another publisher named {0:?} already exists; remove it first")]
+    PublisherExists(String),
+    #[error(transparent)]
+    Claims(#[from] ClaimRulesError),
+    #[error("{what} cannot be imported: {problem}")]
+    ImportedClaims { what: String, problem: ClaimRulesError },
     #[error("the token {0:?} has the admin scope, and its owner is not an admin here; revoke it")]
     AdminScope(String),
     #[error("{0:?} is the last admin who can log in; make another admin first")]
@@ -252,7 +266,14 @@ impl Draft {
             Edit::RevokeToken { owner, name } => {
                 self.remove_tokens(|token| token.owner == **owner && token.name == *name);
             }
-            Edit::RevokeAllTokens { owner } => self.remove_tokens(|token| token.owner == **owner),
+            Edit::RevokeAllTokens { owner } => {
+                self.remove_tokens(|token| token.owner == **owner);
+                self.remove_publishers(|publisher| publisher.owner == **owner);
+            }
+            Edit::AddPublisher(publisher) => self.add_publisher(publisher)?,
+            Edit::RemovePublisher { owner, name } => {
+                self.remove_publishers(|old| old.owner == **owner && old.name == *name);
+            }
             Edit::RotateToken(rotation) => self.rotate_token(rotation)?,
             Edit::Import(incoming) => self.merge(incoming)?,
             Edit::ImportUsers(users) => self.import_users(users)?,

@@ -39,6 +39,12 @@ impl Draft {
             let (name, owner) = (&token.name, &token.owner);
             self.warnings.push(format!("the token {name:?} of {owner:?} is brought back"));
         }
+        for new in self.policy.publishers() {
+            if before.publisher_like(new).is_none_or(|old| old.created_ms != new.created_ms) {
+                let (name, owner) = (&new.name, &new.owner);
+                self.warnings.push(format!("the publisher {name:?} of {owner:?} is brought back"));
+            }
+        }
         self.warnings.sort();
         Ok(())
     }

@@ -97,6 +97,7 @@ impl Draft {
         let before = self.policy.clone();
         self.update_user(name, |user| user.password = password.clone())?;
         self.renew_ownerships(name, &before);
+        self.renew_publishers(name, &before);
         let is_theirs = |token: &&Arc<Token>| {
             token.owner == **name && Some(&token.owner_mark) == old_mark.as_ref()
         };
@@ -117,6 +118,7 @@ impl Draft {
         for kind in RecordKind::ALL {
             match kind {
                 RecordKind::Token => self.remove_tokens(|token| gone(&token.owner)),
+                RecordKind::Publisher => self.remove_publishers(|publisher| gone(&publisher.owner)),
                 RecordKind::Owners => self.remove_ownerships(is_gone),
                 // These take access away, and so outlast the name.
                 RecordKind::SpentInvitations | RecordKind::Disabled => {}

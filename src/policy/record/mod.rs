@@ -21,7 +21,7 @@ pub use self::{
     owners::Owners,
     table::{DamagedRecordError, RecordTable},
 };
-use super::{Name, Token, TokenDigest};
+use super::{Name, Publisher, Token, TokenDigest};
 
 /// The format that the first release reads. It passes over kinds that it does not know.
 pub const FIRST_FORMAT: u32 = 1;
@@ -140,6 +140,7 @@ record_kinds! {
     spent_invitations: SpentInvitations,
     owners: Owners,
     disabled: Disabled,
+    publishers: Publisher,
 }
 
 impl RecordKind {

@@ -1,6 +1,9 @@
 //! Finds config lines that name a user or group which the file does not define.
 
-use super::read::{Kind, RuleKey, owner_key, token};
+use super::{
+    publisher::{PUBLISHER_PREFIX, read_publisher},
+    read::{Kind, RuleKey, owner_key, token},
+};
 use crate::{
     config::{ConfigError, DISABLED_USERS, Findings, Source},
     policy::{Policy, is_automatic_group, password_mark},
@@ -35,13 +38,16 @@ pub fn undefined_names(
         } else if key.starts_with("pypi.") {
             (Kind::Group, entry.words(findings)?)
         } else {
-            if key.starts_with("pkgauth.token.") {
-                let token = token(entry)?;
-                let mark = policy.user(&token.owner).map(|user| password_mark(&user.password));
-                if mark != Some(token.owner_mark) {
-                    let message = "has ended: its owner is gone, or has a new password hash";
-                    findings.warn(entry.problem(message));
-                }
+            let (owner, mark) = if key.starts_with("pkgauth.token.") {
+                token(entry).map(|token| (token.owner, token.owner_mark))?
+            } else if key.starts_with(PUBLISHER_PREFIX) {
+                read_publisher(entry).map(|publisher| (publisher.owner, publisher.owner_mark))?
+            } else {
+                continue;
+            };
+            if policy.user(&owner).map(|user| password_mark(&user.password)) != Some(mark) {
+                let message = "has ended: its owner is gone, or has a new password hash";
+                findings.warn(entry.problem(message));
             }
             continue;
         };

@@ -1,5 +1,6 @@
 //! Reads a policy from config lines.
 
+use super::publisher::{PUBLISHER_PREFIX, add_publisher};
 use crate::{
     config::{ConfigError, DISABLED_USERS, Entry, Findings, Source},
     credential::{StoredHash, is_weak},
@@ -74,6 +75,8 @@ pub fn read_policy(
                 }
                 builder.records().disabled.insert(name.into(), Disabled {});
             }
+        } else if entry.key.starts_with(PUBLISHER_PREFIX) {
+            add_publisher(entry, builder.records())?;
         } else {
             builder.token(token(entry)?);
         }

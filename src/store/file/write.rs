@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, path::Path};
 
-use super::read_policy;
+use super::{publisher_line, read_policy};
 use crate::{
     config::{ConfigError, DISABLED_USERS, Environment, Files, Findings, Source},
     policy::{Change, Name, Policy, RecordChange, RecordKind, Token},
@@ -35,7 +35,7 @@ pub fn token_line(token: &Token) -> Result<String, serde_json::Error> {
     ))
 }
 
-fn escape(value: &str) -> String {
+pub(super) fn escape(value: &str) -> String {
     value.replace('%', "%%")
 }
 
@@ -71,7 +71,9 @@ pub fn policy_lines(policy: &Policy) -> Result<Lines, ConfigLineError> {
             lines.push(format!("package.{pattern}.{kind}.{name} = {}", grant.rights.letters()));
         }
     }
-    let tokens: Result<Vec<_>, _> = policy.tokens().map(|token| token_line(token)).collect();
+    let publishers = policy.publishers().map(|publisher| publisher_line(publisher));
+    let tokens: Result<Vec<_>, _> =
+        policy.tokens().map(|token| token_line(token)).chain(publishers).collect();
     let mut tokens = tokens?;
     tokens.sort();
     lines.append(&mut tokens);

@@ -2,10 +2,11 @@
 //!
 //! `connection` talks to the three engines, `schema` knows the tables and migrates them, `sync`
 //! keeps a copy of them up to date, and `edit` changes them. Each uses only those named before it.
-//! `token_uses` keeps the one table that is no part of the policy.
+//! `token_uses` and `exchanges` keep the tables that are no part of the policy.
 
 mod connection;
 mod edit;
+mod exchanges;
 mod schema;
 mod sync;
 mod token_uses;
@@ -19,7 +20,7 @@ use self::{
     connection::{Cause, Connection, SqlError, SqlResult},
     sync::Replica,
 };
-use super::{Applied, EditError, Load, Progress, Store, TokenUseStore};
+use super::{Applied, EditError, ExchangeStore, Load, Progress, Store, TokenUseStore};
 use crate::{
     backend::BackendError,
     config::sql::SqlSettings,
@@ -63,6 +64,10 @@ impl Store for SqlStore {
     }
 
     fn token_uses(&mut self) -> Option<&mut dyn TokenUseStore> {
+        Some(self)
+    }
+
+    fn exchanges(&mut self) -> Option<&mut dyn ExchangeStore> {
         Some(self)
     }
 

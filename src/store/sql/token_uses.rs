@@ -52,7 +52,7 @@ impl TokenUseStore for SqlStore {
 }
 
 impl SqlStore {
-    fn statement(&mut self, sql: &'static str) -> Statement<'static> {
+    pub(super) fn statement(&mut self, sql: &'static str) -> Statement<'static> {
         let dialect = self.0.connection().dialect;
         // The policy's poll waits behind this. The other engines' sessions limit lock waits already.
         let mut statement = dialect.sql(match dialect {

@@ -155,7 +155,14 @@ def test_an_edit_by_pypicloud_enables_nobody_and_passes_on_no_ownership(d, store
         access.delete_user("ben")
     d.root.InvalidateCache()
     assert d.as_root("user leavers --json").json() == [
-        {"username": "ben", "grants": [], "groups": [], "owns": ["foo"], "tokens": ["ci"]}
+        {
+            "username": "ben",
+            "grants": [],
+            "groups": [],
+            "owns": ["foo"],
+            "tokens": ["ci"],
+            "publishers": [],
+        }
     ]
 
     with Oracle(store.path, store.env).request() as access:

@@ -97,7 +97,13 @@ def test_the_report_lists_what_is_left_of_those_who_have_left(d, directory):
 
     directory.delete(user_dn("ann"))
     invalidate(d)
-    left = {"grants": ["foo"], "groups": ["devs"], "owns": ["acme-*"], "tokens": ["ci"]}
+    left = {
+        "grants": ["foo"],
+        "groups": ["devs"],
+        "owns": ["acme-*"],
+        "tokens": ["ci"],
+        "publishers": [],
+    }
     assert as_root(d, "user leavers --json").json() == [{"username": "ann"} | left]
     as_root(d, "user remove ann").ok()
     assert as_root(d, "user leavers --json").json() == []

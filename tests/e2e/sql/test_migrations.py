@@ -39,7 +39,7 @@ def test_replicas_migrate_together_and_keep_the_first_format(first_release, daem
         assert_whole(d)
         assert "ERROR" not in d.log()
     assert grant(daemons[0], "new", user="ann").changed
-    assert migrations(first_release) == [2, 3]
+    assert migrations(first_release) == [2, 3, 4]
     assert first_release.execute("SELECT format FROM pkgauth_state") == [(1,)]
 
 
@@ -54,7 +54,7 @@ def test_a_migration_that_was_killed_is_finished(first_release, daemon, undo):
     d.kill()
     first_release.execute(undo)
     assert_whole(d.start())
-    assert migrations(first_release) == [2, 3]
+    assert migrations(first_release) == [2, 3, 4]
 
 
 def test_a_read_only_account_serves_before_and_after_a_migration(first_release, daemon):

@@ -47,9 +47,10 @@ pub struct Migration {
 }
 
 pub const TOKEN_USES_VERSION: u32 = 3;
+pub const EXCHANGES_VERSION: u32 = 4;
 
 /// In order. Never change one that is released: add another.
-pub const MIGRATIONS: [Migration; 3] = [
+pub const MIGRATIONS: [Migration; 4] = [
     Migration {
         version: 1,
         tables: &[
@@ -81,6 +82,20 @@ pub const MIGRATIONS: [Migration; 3] = [
             "pkgauth_token_uses",
             "sha256 {name} NOT NULL PRIMARY KEY, last_used BIGINT NOT NULL",
         )],
+    },
+    Migration {
+        version: EXCHANGES_VERSION,
+        tables: &[
+            (
+                "pkgauth_spent_jwts",
+                "sha256 {name} NOT NULL PRIMARY KEY, spent_by {name} NOT NULL, \
+                 keep_until BIGINT NOT NULL",
+            ),
+            (
+                "pkgauth_burned_tokens",
+                "sha256 {name} NOT NULL PRIMARY KEY, keep_until BIGINT NOT NULL",
+            ),
+        ],
     },
 ];
 

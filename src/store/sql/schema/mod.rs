@@ -10,7 +10,7 @@ pub mod table;
 
 pub use self::{
     inventory::Inventory,
-    migrations::{TOKEN_USES_VERSION, migrate},
+    migrations::{EXCHANGES_VERSION, TOKEN_USES_VERSION, migrate},
     state_row::StateRow,
 };
 

@@ -146,12 +146,14 @@ class RevokeAllTokensRequest(_message.Message):
     def __init__(self, owner: _Optional[str] = ...) -> None: ...
 
 class RevokeAllTokensResponse(_message.Message):
-    __slots__ = ["names", "owner"]
+    __slots__ = ["names", "owner", "publishers"]
     NAMES_FIELD_NUMBER: _ClassVar[int]
     OWNER_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHERS_FIELD_NUMBER: _ClassVar[int]
     names: _containers.RepeatedScalarFieldContainer[str]
     owner: str
-    def __init__(self, owner: _Optional[str] = ..., names: _Optional[_Iterable[str]] = ...) -> None: ...
+    publishers: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, owner: _Optional[str] = ..., names: _Optional[_Iterable[str]] = ..., publishers: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class RevokeTokenRequest(_message.Message):
     __slots__ = ["name", "owner"]

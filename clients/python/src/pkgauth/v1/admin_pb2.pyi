@@ -259,7 +259,7 @@ class ImportRequest(_message.Message):
     def __init__(self, dump: _Optional[bytes] = ..., dry_run: bool = ..., replace: bool = ...) -> None: ...
 
 class ImportResponse(_message.Message):
-    __slots__ = ["changed", "disabled", "grants", "groups", "memberships", "new_admins", "owners", "registration_changed", "tokens", "users", "warnings"]
+    __slots__ = ["changed", "disabled", "grants", "groups", "memberships", "new_admins", "owners", "publishers", "registration_changed", "tokens", "users", "warnings"]
     CHANGED_FIELD_NUMBER: _ClassVar[int]
     DISABLED_FIELD_NUMBER: _ClassVar[int]
     GRANTS_FIELD_NUMBER: _ClassVar[int]
@@ -267,6 +267,7 @@ class ImportResponse(_message.Message):
     MEMBERSHIPS_FIELD_NUMBER: _ClassVar[int]
     NEW_ADMINS_FIELD_NUMBER: _ClassVar[int]
     OWNERS_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHERS_FIELD_NUMBER: _ClassVar[int]
     REGISTRATION_CHANGED_FIELD_NUMBER: _ClassVar[int]
     TOKENS_FIELD_NUMBER: _ClassVar[int]
     USERS_FIELD_NUMBER: _ClassVar[int]
@@ -278,11 +279,12 @@ class ImportResponse(_message.Message):
     memberships: int
     new_admins: _containers.RepeatedScalarFieldContainer[str]
     owners: int
+    publishers: int
     registration_changed: bool
     tokens: int
     users: int
     warnings: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, changed: bool = ..., users: _Optional[int] = ..., groups: _Optional[int] = ..., memberships: _Optional[int] = ..., grants: _Optional[int] = ..., tokens: _Optional[int] = ..., registration_changed: bool = ..., warnings: _Optional[_Iterable[str]] = ..., new_admins: _Optional[_Iterable[str]] = ..., owners: _Optional[int] = ..., disabled: _Optional[int] = ...) -> None: ...
+    def __init__(self, changed: bool = ..., users: _Optional[int] = ..., groups: _Optional[int] = ..., memberships: _Optional[int] = ..., grants: _Optional[int] = ..., tokens: _Optional[int] = ..., registration_changed: bool = ..., warnings: _Optional[_Iterable[str]] = ..., new_admins: _Optional[_Iterable[str]] = ..., owners: _Optional[int] = ..., disabled: _Optional[int] = ..., publishers: _Optional[int] = ...) -> None: ...
 
 class InvalidateCacheRequest(_message.Message):
     __slots__ = ["username"]
@@ -295,18 +297,20 @@ class InvalidateCacheResponse(_message.Message):
     def __init__(self) -> None: ...
 
 class Leaver(_message.Message):
-    __slots__ = ["grants", "groups", "owns", "tokens", "username"]
+    __slots__ = ["grants", "groups", "owns", "publishers", "tokens", "username"]
     GRANTS_FIELD_NUMBER: _ClassVar[int]
     GROUPS_FIELD_NUMBER: _ClassVar[int]
     OWNS_FIELD_NUMBER: _ClassVar[int]
+    PUBLISHERS_FIELD_NUMBER: _ClassVar[int]
     TOKENS_FIELD_NUMBER: _ClassVar[int]
     USERNAME_FIELD_NUMBER: _ClassVar[int]
     grants: _containers.RepeatedCompositeFieldContainer[PackageGrant]
     groups: _containers.RepeatedScalarFieldContainer[str]
     owns: _containers.RepeatedScalarFieldContainer[str]
+    publishers: _containers.RepeatedScalarFieldContainer[str]
     tokens: _containers.RepeatedScalarFieldContainer[str]
     username: str
-    def __init__(self, username: _Optional[str] = ..., grants: _Optional[_Iterable[_Union[PackageGrant, _Mapping]]] = ..., groups: _Optional[_Iterable[str]] = ..., owns: _Optional[_Iterable[str]] = ..., tokens: _Optional[_Iterable[str]] = ...) -> None: ...
+    def __init__(self, username: _Optional[str] = ..., grants: _Optional[_Iterable[_Union[PackageGrant, _Mapping]]] = ..., groups: _Optional[_Iterable[str]] = ..., owns: _Optional[_Iterable[str]] = ..., tokens: _Optional[_Iterable[str]] = ..., publishers: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class ListGrantsRequest(_message.Message):
     __slots__ = ["package", "page_size", "page_token", "subject"]
