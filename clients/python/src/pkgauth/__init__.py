@@ -5,6 +5,15 @@ from ._answers import Action, Decision, Identity, Listing, Reason
 from ._client import Client
 from ._credentials import Credentials, Header, Login, Token, TrustedUser
 from ._errors import Error, InvalidCredentials, Unavailable
+from ._publishers import (
+    Exchange,
+    Issuer,
+    JwtExplanation,
+    MintedToken,
+    NewPublisher,
+    Publisher,
+    Publishers,
+)
 from ._reports import (
     Access,
     AccessChange,
@@ -33,17 +42,24 @@ __all__ = [
     "Credentials",
     "Decision",
     "Error",
+    "Exchange",
     "Grant",
     "Header",
     "Identity",
     "InvalidCredentials",
+    "Issuer",
+    "JwtExplanation",
     "Leaver",
     "Listing",
     "Login",
+    "MintedToken",
+    "NewPublisher",
     "NewToken",
     "Outcome",
     "Ownership",
     "PackageAccess",
+    "Publisher",
+    "Publishers",
     "Reason",
     "Subject",
     "Token",

@@ -214,6 +214,7 @@ def _leaver(leaver: pb.Leaver) -> Leaver:
         groups=tuple(leaver.groups),
         owns=tuple(leaver.owns),
         tokens=tuple(leaver.tokens),
+        publishers=tuple(leaver.publishers),
     )
 
 

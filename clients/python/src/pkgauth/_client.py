@@ -17,7 +17,7 @@ from ._connection import Connection, File
 from ._credentials import Credentials, Header, Login, Token, header_value, to_header, to_message
 from ._errors import Unavailable, from_rpc
 from .v1 import access_pb2 as pb
-from .v1 import account_pb2, admin_pb2
+from .v1 import account_pb2, admin_pb2, publisher_pb2
 
 _Item = TypeVar("_Item")
 _Reply = TypeVar("_Reply", bound=Message)
@@ -30,7 +30,7 @@ _CANDIDATES_PER_CALL = 200_000
 
 _METHODS = {
     method.input_type.full_name: method
-    for module in (pb, account_pb2, admin_pb2)
+    for module in (pb, account_pb2, admin_pb2, publisher_pb2)
     for service in module.DESCRIPTOR.services_by_name.values()
     for method in service.methods
 }

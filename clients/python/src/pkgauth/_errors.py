@@ -38,7 +38,7 @@ class InvalidCredentials(Error):
 def from_rpc(failure: grpc.RpcError, server: str) -> Error:
     code, message, reason = failure.code(), failure.details() or "", _reason(failure)
     # A wrong caller key is UNAUTHENTICATED too, but says nothing about the requester.
-    if reason in ("CREDENTIALS_REQUIRED", "INVALID_CREDENTIALS"):
+    if reason in ("CREDENTIALS_REQUIRED", "INVALID_CREDENTIALS", "JWT_REFUSED"):
         return InvalidCredentials(message, code, reason)
     if reason and code in _REFUSALS:
         return Error(message, code, reason)

@@ -95,6 +95,7 @@ class Leaver:
     groups: tuple[str, ...]
     owns: tuple[str, ...]
     tokens: tuple[str, ...]
+    publishers: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -105,7 +105,7 @@ class Tokens:
         return self._client.call(request, pb.RevokeTokenResponse, self._acting_user).changed
 
     def revoke_all(self, *, owner: str | None = None) -> tuple[str, ...]:
-        """Ends all of one user's tokens, and returns their names."""
+        """Ends all of one user's tokens and publishers, and returns the tokens' names."""
         request = pb.RevokeAllTokensRequest(owner=_owner(owner))
         reply = self._client.call(request, pb.RevokeAllTokensResponse, self._acting_user)
         return tuple(reply.names)

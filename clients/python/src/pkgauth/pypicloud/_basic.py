@@ -9,6 +9,7 @@ from .._credentials import Login
 
 _TOKEN_USERNAME = "__token__"
 _TOKEN_PREFIX = "pkgauth_"
+_MINTED_PREFIX = "pkgauth_oidc_"
 _TOKEN_LENGTH = len(_TOKEN_PREFIX) + 64
 
 
@@ -40,4 +41,5 @@ def basic_credentials(request: Any) -> dict[str, str] | None:
 
 
 def _looks_like_a_token(text: str) -> bool:
-    return text.startswith(_TOKEN_PREFIX) and len(text) == _TOKEN_LENGTH
+    is_stored = text.startswith(_TOKEN_PREFIX) and len(text) == _TOKEN_LENGTH
+    return is_stored or text.startswith(_MINTED_PREFIX)
