@@ -193,3 +193,6 @@ fn remove_empty_releases(document: &mut Value) {
         *version = latest.into();
     }
 }
+
+#[cfg(test)]
+mod tests;
