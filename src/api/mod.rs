@@ -11,3 +11,4 @@ pub mod public;
 /// given this, such a router cannot be served, or merged into the public listener's pages.
 #[derive(Clone)]
 pub struct TrustedListener;
+pub mod web;

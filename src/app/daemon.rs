@@ -20,7 +20,12 @@ use super::{
     wire,
 };
 use crate::{
-    config::{Environment, Files},
+    api::{
+        public::PAGES_PATH,
+        public::oidc_routes,
+        web::{self, Web},
+    },
+    config::{Environment, Files, Settings},
     gate::Gate,
     store::Load,
     telemetry::announce,
@@ -68,6 +73,7 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
         check_trust(address, &options, &caller_key)?;
     }
     let tls = options.tls.map(Tls::load).transpose()?;
+    let pages_url = pages_url(&options.public_listen, options.public_tls.is_some(), &settings);
     let public_tls = options.public_tls.map(Tls::load).transpose()?;
     let public_settings = settings.public.clone();
     let identity = (settings.backend, settings.naming);
@@ -87,10 +93,10 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
 
     let mut welcome = None;
     if let (Some(data_dir), Some(address)) = (&data_dir, options.listen.first()) {
-        welcome = data_dir.welcome(&service, address).await?;
+        welcome = data_dir.welcome(&service, address, pages_url.as_deref()).await?;
     }
 
-    let mut health = Health::new(backends).await;
+    let mut health = Health::new(backends.clone()).await;
     let listeners = Listeners::new(options.socket_mode);
     let public_listeners = Listeners::new(options.socket_mode);
     let ops_listeners = Listeners::new(options.socket_mode);
@@ -110,7 +116,10 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
         ops_listeners.open("ops", address, None, Arc::new(router))?;
     }
     if let Some(address) = &options.public_listen {
-        let router = PublicRouter::new(&service, public_settings, router.budget(), gateway);
+        let has_gateway = gateway.is_some();
+        let pages = web::router(Web { service: service.clone(), backends, has_gateway });
+        let pages = pages.merge(oidc_routes(service.clone()));
+        let router = PublicRouter::new(&service, public_settings, router.budget(), pages, gateway);
         public::open(&public_listeners, address, public_tls, router)?;
     }
     if let Some(address) = &options.http_listen {
@@ -128,6 +137,9 @@ pub async fn serve(options: ServeOptions) -> Result<(), StartError> {
                 ready = true;
                 health.set_ready(true).await;
                 tracing::info!(backend = service.backend, version = env!("CARGO_PKG_VERSION"), "ready");
+                if let Some(url) = &pages_url {
+                    tracing::info!(%url, "serving the web pages");
+                }
                 if let Some(welcome) = &welcome {
                     announce(welcome);
                 }
@@ -188,6 +200,17 @@ fn check_trust(
          mutual TLS (--tls-cert, --tls-key and --tls-client-ca), or TLS and pkgauth.caller_key, \
          or pass --insecure"
     )))
+}
+
+/// Where a person finds the web pages, if that is known.
+fn pages_url(listen: &Option<Address>, uses_tls: bool, settings: &Settings) -> Option<String> {
+    let address = listen.as_ref()?.to_string();
+    if settings.signing_key.is_none() {
+        tracing::info!("without auth.signing_key, a web session lasts only on this daemon");
+    }
+    let scheme = if uses_tls { "https" } else { "http" };
+    let own = (!address.starts_with("unix:")).then(|| format!("{scheme}://{address}"));
+    Some(settings.public.url.as_ref().map(ToString::to_string).or(own)? + PAGES_PATH)
 }
 
 struct Signals {

@@ -48,6 +48,7 @@ impl DataDir {
         &self,
         service: &Service,
         address: &Address,
+        pages_url: Option<&str>,
     ) -> Result<Option<String>, StartError> {
         let failed =
             |error: Error| StartError::System(format!("cannot make the first admin: {error}"));
@@ -67,8 +68,9 @@ impl DataDir {
         let path = std::path::absolute(&path).unwrap_or(path);
         let (server, file) =
             (shell_word(&address.to_string()), shell_word(&path.to_string_lossy()));
+        let pages = pages_url.map(|url| format!("Log in at {url}\n")).unwrap_or_default();
         Ok(Some(format!(
-            "Made the admin `{ADMIN}`, whose password is in {file}. In another terminal, try:\n\n  \
+            "Made the admin `{ADMIN}`, whose password is in {file}.\n{pages}In another terminal, try:\n\n  \
              export PKGAUTH_SERVER={server} PKGAUTH_USERNAME={ADMIN} PKGAUTH_PASSWORD_FILE={file}\n  \
              pkgauth user list\n"
         )))

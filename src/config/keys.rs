@@ -53,6 +53,7 @@ fn known() -> impl Iterator<Item = &'static str> {
         super::remote::KEYS,
         super::secrets_manager::KEYS,
         super::sql::KEYS,
+        super::web::KEYS,
     ];
     tables.into_iter().flatten().copied()
 }

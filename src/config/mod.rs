@@ -18,6 +18,7 @@ pub mod secrets_manager;
 mod settings;
 mod source;
 pub mod sql;
+pub mod web;
 
 pub use files::{ConfigFile, Files, Stamp};
 pub use problem::{ConfigError, Finding, Findings, Origin};

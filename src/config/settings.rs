@@ -7,7 +7,7 @@ use secrecy::SecretString;
 use super::{
     ConfigError, Entry, Findings, ReloadableSettings, Source, ldap::LdapSettings,
     oidc::OidcSettings, proxy::ProxySettings, public::PublicSettings, remote::RemoteSettings,
-    secrets_manager::SecretsManagerSettings, sql::SqlSettings,
+    secrets_manager::SecretsManagerSettings, sql::SqlSettings, web::SessionLimits,
 };
 use crate::{
     credential::{Hasher, Scheme},
@@ -48,6 +48,7 @@ pub struct Settings {
     pub min_password_length: usize,
     pub max_token_lifetime: Option<Duration>,
     pub signing_key: Option<SecretString>,
+    pub sessions: SessionLimits,
     pub signup_lifetime: Duration,
     pub max_stale: Duration,
     pub caller_key: Option<SecretString>,
@@ -127,6 +128,7 @@ impl Settings {
             min_password_length: min_password_length(source)?,
             max_token_lifetime: source.parsed("pkgauth.max_token_lifetime", a_second_or_more)?,
             signing_key: source.secret("auth.signing_key")?,
+            sessions: SessionLimits::read(source)?,
             signup_lifetime: source.parsed("auth.token_expire", Entry::duration)?.unwrap_or(WEEK),
             max_stale: max_stale.unwrap_or(Duration::from_secs(300)),
             caller_key: caller_key(source)?,

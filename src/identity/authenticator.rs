@@ -82,7 +82,7 @@ impl Authenticator {
     ) -> Result<Requester, BackendError> {
         let is_workload =
             |secret: &str| self.oidc.is_some() && Credentials::is_workload_token(secret);
-        let mut requester = match credentials {
+        let requester = match credentials {
             // Boxed, so that these do not enlarge the future of every call.
             Credentials::Token(secret) if is_workload(secret) => {
                 return Box::pin(self.by_workload_token(policy, None, secret)).await;
@@ -102,14 +102,26 @@ impl Authenticator {
             }
             Credentials::Token(secret) => self.by_token(policy, secret).await?,
         };
-        if let Some(Requester::User(identity) | Requester::Scoped(identity, _)) = &mut requester {
-            identity.admin = identity.admin && !PublicScope::forbids_admin();
-        }
         if requester.is_none() {
             // Boxed, so that the rare case does not enlarge the future of every call.
             Box::pin(self.record_failed_login(policy, credentials)).await;
         }
-        Ok(requester.unwrap_or(Requester::Invalid))
+        Ok(requester.map_or(Requester::Invalid, within_public_scope))
+    }
+
+    /// The requester of a session that began while a stored user had this mark.
+    pub async fn by_mark(
+        &self,
+        policy: &Policy,
+        username: &str,
+        mark: &str,
+    ) -> Result<Requester, BackendError> {
+        if self.is_in_directory(username) {
+            return Ok(Requester::Invalid);
+        }
+        let account = self.find(policy, username).await?.filter(|account| *account.mark == *mark);
+        let requester = account.map(|account| Requester::User(account.identity));
+        Ok(requester.map_or(Requester::Invalid, within_public_scope))
     }
 
     async fn login(
@@ -243,6 +255,13 @@ impl Authenticator {
             TokenStatus::OwnerChanged => "owner_changed",
         })
     }
+}
+
+fn within_public_scope(mut requester: Requester) -> Requester {
+    if let Requester::User(identity) | Requester::Scoped(identity, _) = &mut requester {
+        identity.admin = identity.admin && !PublicScope::forbids_admin();
+    }
+    requester
 }
 
 fn stored_token<'a>(policy: &'a Policy, secret: &str) -> Option<&'a Arc<Token>> {

@@ -5,6 +5,7 @@ mod logins;
 pub mod oidc;
 mod passwords;
 mod rate_limit;
+mod session;
 mod token_status;
 mod token_uses;
 mod validity;
@@ -18,6 +19,7 @@ pub use self::{
     authenticator::Authenticator,
     logins::{Attempt, Logins},
     passwords::StoredPasswords,
+    session::{Proof, Session, Sessions},
     token_status::TokenStatus,
     token_uses::TokenUses,
     validity::Validity,

@@ -24,6 +24,13 @@ pub struct RequestContext<'a> {
     pub(super) requester: Requester,
 }
 
+impl Clone for RequestContext<'_> {
+    fn clone(&self) -> Self {
+        let snapshot = Guard::from_inner(Arc::clone(&self.snapshot));
+        Self { service: self.service, snapshot, requester: self.requester.clone() }
+    }
+}
+
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Verdict {
     pub reason: Reason,

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::{
-    ApplyReport, ApplyRequest, Error, Page, PageRequest, RequestContext,
+    ApplyReport, ApplyRequest, Error, Page, PageRequest, Preview, RequestContext,
     authenticate::check_username,
     edits,
     htpasswd::HtpasswdReport,
@@ -41,7 +41,15 @@ impl<'a> RequestContext<'a> {
     }
 
     /// Makes an edit that [`Admin`] or [`Owner`](super::Owner) has found the requester may make.
-    pub(super) async fn edit_as_authorized(&self, mut edit: Edit) -> Result<Outcome, Error> {
+    pub(super) async fn edit_as_authorized(&self, edit: Edit) -> Result<Outcome, Error> {
+        let edit = self.with_directory_spellings(edit).await?;
+        let applied = self.service.edit(Some(self), edit.clone()).await?;
+        let effects = self.effects(&edit, &applied).await;
+        Ok(Outcome { changed: applied.changed(), warnings: [applied.warnings, effects].concat() })
+    }
+
+    /// Fails if the edit cannot be made on this backend, or for this user.
+    pub(super) async fn with_directory_spellings(&self, mut edit: Edit) -> Result<Edit, Error> {
         let (service, policy) = (self.service, &self.snapshot.policy);
         service.policy.require_editable()?;
         match &mut edit {
@@ -63,9 +71,7 @@ impl<'a> RequestContext<'a> {
             }
             _ => {}
         }
-        let applied = service.edit(Some(self), edit.clone()).await?;
-        let effects = self.effects(&edit, &applied).await;
-        Ok(Outcome { changed: applied.changed(), warnings: [applied.warnings, effects].concat() })
+        Ok(edit)
     }
 
     pub(super) fn require_admin(&self) -> Result<(), Error> {
@@ -198,6 +204,10 @@ impl Admin<'_> {
     /// Makes any edit that carries no secret.
     pub async fn edit(&self, edit: Edit) -> Result<Outcome, Error> {
         self.0.edit_as_authorized(edit).await
+    }
+
+    pub async fn preview(&self, edit: Edit) -> Result<Preview, Error> {
+        self.0.preview_as_authorized(edit).await
     }
 
     /// Whether a name is a directory's, rather than the store's.

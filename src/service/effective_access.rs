@@ -10,8 +10,10 @@ use crate::policy::{Access, Identity, Name, Policy, Refusal, Rights, RuleSet, Su
 pub struct PackageAccess {
     /// Users; and the groups whose members cannot all be listed.
     pub page: Page<(Subject, Access)>,
-    /// What the list may lack.
+    /// Which rules govern.
     pub notes: Vec<String>,
+    /// Whom the list may lack.
+    pub directory_note: Option<&'static str>,
 }
 
 pub struct UserAccess {
@@ -55,20 +57,15 @@ impl RequestContext<'_> {
         let found: Vec<_> =
             stream::iter(lookups).buffered(REMOTE_CONCURRENCY).try_collect().await?;
 
-        let mut notes = Vec::new();
-        if page.token.is_empty() {
-            notes = self.unlisted_rules(&pattern, governing);
-            if self.service.users.has_directory() {
-                notes.push(
-                    "the directory cannot list all its members and admins, so only the users that \
-                     pkgauth knows of are shown; any member of a group shown has access too, and so \
-                     has any of the directory's admins"
-                        .into(),
-                );
-            }
-        }
+        let is_first = page.token.is_empty();
+        let notes = if is_first { self.unlisted_rules(&pattern, governing) } else { Vec::new() };
+        let directory_note = (is_first && self.service.users.has_directory()).then_some(
+            "the directory cannot list all its members and admins, so only the users that pkgauth \
+             knows of are shown; any member of a group shown has access too, and so has any of \
+             the directory's admins",
+        );
         let items = found.into_iter().flatten().collect();
-        Ok(PackageAccess { page: Page { items, next_token }, notes })
+        Ok(PackageAccess { page: Page { items, next_token }, notes, directory_note })
     }
 
     /// All who may have access, as far as they can be named.

@@ -58,7 +58,9 @@ impl Error {
                 Refusal::Claims(_) | Refusal::ImportedClaims { .. } => {
                     (ErrorKind::InvalidInput, "INVALID_CLAIMS")
                 }
-                Refusal::NotAnAdmin { .. } => (ErrorKind::NotFound, "NO_SUCH_USER"),
+                Refusal::NotAnAdmin { .. } | Refusal::UserDisabled(_) => {
+                    (ErrorKind::NotFound, "NO_SUCH_USER")
+                }
                 Refusal::LastAdmin(_) | Refusal::DisablingOneself | Refusal::DumpLacksAdmin => {
                     (ErrorKind::FailedPrecondition, "LAST_ADMIN")
                 }

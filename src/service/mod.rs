@@ -23,10 +23,12 @@ mod leavers;
 mod listing;
 mod owner;
 mod page;
+mod preview;
 mod publishers;
 mod removed;
 mod rule_source;
 mod rules;
+mod sessions;
 mod token_expiry;
 mod token_status;
 mod token_uses;
@@ -44,15 +46,20 @@ pub use error::Error;
 pub use error_kind::ErrorKind;
 pub use hash_upgrades::HashUpgrades;
 pub use leavers::Leftovers;
-pub use owner::{Owner, Ownership};
+pub use owner::{Owner, Ownership, PackageView};
 pub use page::{Page, PageRequest};
+pub use preview::Preview;
 pub use publishers::{IssuerView, ListedPublisher, NewPublisher, PublisherRequest};
 pub use rule_source::RuleSource;
+pub use sessions::Standing;
 pub use token_uses::{LastUse, LastUseSource};
-pub use tokens::{ListedToken, RevokedTokens, TokenRequest};
+pub use tokens::{ListedToken, NewToken, RevokedTokens, TokenRequest};
 
 use crate::{
-    clock::now, credential::SignupKey, identity::Authenticator, store::LivePolicy,
+    clock::now,
+    credential::SignupKey,
+    identity::{Authenticator, Sessions},
+    store::LivePolicy,
     telemetry::AuditLog,
 };
 
@@ -61,6 +68,7 @@ pub struct Service {
     pub backend: &'static str,
     pub policy: Arc<LivePolicy>,
     pub users: Authenticator,
+    pub sessions: Sessions,
     pub hash_upgrades: Arc<HashUpgrades>,
     pub rules: RuleSource,
     pub signup_key: Option<SignupKey>,

@@ -1,10 +1,13 @@
 //! The operations of someone who owns packages. An admin may do them everywhere.
 
 use super::{
-    Error, Outcome, Page, PageRequest, RequestContext, effective_access::PackageAccess, effects,
+    Error, Outcome, Page, PageRequest, Preview, RequestContext, effective_access::PackageAccess,
+    effects,
 };
 use crate::{
-    policy::{Action, Edit, Grant, Identity, Name, Refusal, Rights, Subject, Target},
+    policy::{
+        Action, Edit, Grant, Identity, Name, Policy, Refusal, Rights, RuleSet, Subject, Target,
+    },
     public_scope::PublicScope,
 };
 
@@ -21,6 +24,28 @@ pub struct Ownership {
     pub owner: Subject,
     /// See [`Policy::is_current_owner`](crate::policy::Policy::is_current_owner).
     pub is_current: bool,
+}
+
+pub struct PackageView {
+    pub pattern: Name,
+    /// Its own.
+    pub rules: Option<RuleSet>,
+    /// The namespace whose rules apply, if it has none of its own.
+    pub governed_by: Option<Name>,
+    /// Those named for exactly this pattern.
+    pub owners: Vec<Subject>,
+}
+
+impl PackageView {
+    fn of(policy: &Policy, pattern: &str, governing: Option<(&str, &RuleSet)>) -> Self {
+        let (own, inherited) = match governing {
+            Some((written_for, rules)) if written_for == pattern => (Some(rules.clone()), None),
+            other => (None, other.map(|(namespace, _)| namespace.into())),
+        };
+        let owners = policy.records().owners.get(pattern);
+        let owners = owners.iter().flat_map(|owners| owners.subjects()).collect();
+        Self { pattern: pattern.into(), rules: own, governed_by: inherited, owners }
+    }
 }
 
 impl<'a> RequestContext<'a> {
@@ -45,35 +70,50 @@ impl<'a> RequestContext<'a> {
 }
 
 impl Owner<'_> {
-    pub async fn grant(
-        &self,
-        package: String,
-        grant: Grant,
-        inherit: bool,
-    ) -> Result<Outcome, Error> {
-        require_rights(&grant)?;
-        self.edit(Edit::Grant { package, grant, inherit }).await
+    /// An owner may grant, revoke, and add or remove owners. An admin may make any edit.
+    pub async fn edit(&self, edit: Edit) -> Result<Outcome, Error> {
+        self.permit(&edit)?;
+        self.context.edit_as_authorized(edit).await
     }
 
-    pub async fn revoke(&self, package: String, grant: Grant) -> Result<Outcome, Error> {
-        require_rights(&grant)?;
-        self.edit(Edit::Revoke { package, grant }).await
+    pub async fn preview(&self, edit: Edit) -> Result<Preview, Error> {
+        self.permit(&edit)?;
+        self.context.preview_as_authorized(edit).await
     }
 
-    pub async fn add_owner(&self, package: String, owner: Subject) -> Result<Outcome, Error> {
-        self.edit(Edit::AddOwner { package, owner }).await
-    }
-
-    pub async fn remove_owner(&self, package: String, owner: Subject) -> Result<Outcome, Error> {
-        self.edit(Edit::RemoveOwner { package, owner }).await
-    }
-
-    async fn edit(&self, edit: Edit) -> Result<Outcome, Error> {
+    fn permit(&self, edit: &Edit) -> Result<(), Error> {
         if let Some(identity) = &self.limited_to {
-            let permitted = self.context.snapshot.policy.permits_owner(identity, &edit);
+            let permitted = self.context.snapshot.policy.permits_owner(identity, edit);
             permitted.map_err(|error| self.refuse(error))?;
         }
-        self.context.edit_as_authorized(edit).await
+        match edit {
+            Edit::Grant { grant, .. } | Edit::Revoke { grant, .. }
+                if grant.rights == Rights::NONE =>
+            {
+                Err(Error::malformed("give read, write or both"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The packages and namespaces that have rules or owners, and that the requester may see.
+    pub async fn packages(&self, page: &PageRequest) -> Result<Page<PackageView>, Error> {
+        let policy = self.context.whole_policy().await?;
+        let only_owned = policy.records().owners.iter().map(|(pattern, _)| pattern);
+        let only_owned = only_owned.filter(|pattern| policy.rules(pattern).is_none());
+        let all = policy.all_rules().map(|(pattern, _)| pattern).chain(only_owned);
+        let page = page.select(all.filter(|name| self.may_see(name)), |name| [name, "", ""])?;
+        Ok(page.map(|pattern| PackageView::of(&policy, pattern, policy.governing(pattern))))
+    }
+
+    /// It need not have rules or owners.
+    pub async fn package(&self, name: &str) -> Result<PackageView, Error> {
+        self.require_owner(name)?;
+        let (snapshot, policy) = (&self.context.snapshot, &self.context.snapshot.policy);
+        let pattern = policy.naming().pattern(name).map_err(Refusal::invalid("package"))?;
+        let governing = self.context.service.rules.governing(snapshot, &pattern).await?;
+        let governing = governing.as_ref().map(|(pattern, rules)| (&**pattern, rules));
+        Ok(PackageView::of(policy, &pattern, governing))
     }
 
     /// The owners of a package or namespace, of those that hold it and of those within it; or all
@@ -174,12 +214,5 @@ impl Owner<'_> {
     fn refuse(&self, why: impl ToString) -> Error {
         let _ = self.context.require_admin();
         Error::Forbidden(why.to_string())
-    }
-}
-
-fn require_rights(grant: &Grant) -> Result<(), Error> {
-    match grant.rights {
-        Rights::NONE => Err(Error::malformed("give read, write or both")),
-        _ => Ok(()),
     }
 }

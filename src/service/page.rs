@@ -10,6 +10,8 @@ const LARGEST_SIZE: usize = 10_000;
 pub struct PageRequest {
     pub size: i32,
     pub token: String,
+    /// Keeps only the items that have this text in a name, in any case.
+    pub search: String,
 }
 
 #[derive(Debug, Default)]
@@ -26,6 +28,10 @@ impl<T> Page<T> {
 }
 
 impl PageRequest {
+    pub fn new(size: i32, token: String) -> Self {
+        Self { size, token, search: String::new() }
+    }
+
     /// The page of `items` that this asks for, in the order of `key`, which must be unique.
     pub(super) fn select<'a, T: Copy>(
         &self,
@@ -40,7 +46,10 @@ impl PageRequest {
         let after = self.last_key()?;
         let after = after.as_ref().map(|key| key.each_ref().map(String::as_str));
         let is_later = |item: &T| after.is_none_or(|after| key(*item) > after);
-        let mut items: Vec<T> = items.into_iter().filter(is_later).collect();
+        let search = self.search.to_lowercase();
+        let is_found =
+            |item: &T| search.is_empty() || key(*item).iter().any(|name| has(name, &search));
+        let mut items: Vec<T> = items.into_iter().filter(is_later).filter(is_found).collect();
         let mut next_token = String::new();
         if items.len() > size {
             let (_, last, _) = items.select_nth_unstable_by_key(size - 1, |item| key(*item));
@@ -59,4 +68,10 @@ impl PageRequest {
         let key = json.and_then(|json| serde_json::from_slice(&json).ok());
         key.map(Some).ok_or_else(|| Error::malformed("page_token is not one that a listing gave"))
     }
+}
+
+/// Most names are in lower case already, and need no copy.
+fn has(name: &str, lowercase: &str) -> bool {
+    name.contains(lowercase)
+        || (name.chars().any(char::is_uppercase) && name.to_lowercase().contains(lowercase))
 }

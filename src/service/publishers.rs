@@ -107,8 +107,7 @@ impl Service {
         let mut warnings = Vec::from_iter(limit.and_then(|limit| limit.warning(expires)));
         let expires = expires.into_iter().chain(limit.map(ExpiryLimit::time)).min();
         check_expiry(expires, now())?;
-        let account = self.users.find(policy, owner).await?;
-        let account = account.ok_or_else(|| Refusal::NoSuchUser(owner.into()))?;
+        let account = self.active_account(policy, owner).await?;
         if account.identity.admin {
             let warning = "a publisher has only what its owner is granted as an ordinary user";
             warnings.push(warning.to_owned());

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     credential::api_token,
-    identity::TokenStatus,
+    identity::{Account, TokenStatus},
     limits::{NAME_BYTES, PACKAGES_PER_TOKEN},
     policy::{Edit, Name, Patterns, Policy, Refusal, Scope, Token, TokenRotation, check_new_name},
     public_scope::PublicScope,
@@ -48,6 +48,22 @@ pub struct NewToken {
 }
 
 impl Service {
+    /// The account that a new token or publisher is for.
+    pub(super) async fn active_account(
+        &self,
+        policy: &Policy,
+        owner: &str,
+    ) -> Result<Account, Error> {
+        if self.users.is_disabled(policy, owner) {
+            return Err(Refusal::UserDisabled(owner.into()).into());
+        }
+        Ok(self
+            .users
+            .find(policy, owner)
+            .await?
+            .ok_or_else(|| Refusal::NoSuchUser(owner.into()))?)
+    }
+
     /// Makes a token without storing it.
     pub async fn mint_token(
         &self,
@@ -73,8 +89,7 @@ impl Service {
         let mut warnings = Vec::from_iter(limit.and_then(|limit| limit.warning(expires)));
         let expires = expires.into_iter().chain(limit.map(ExpiryLimit::time)).min();
         check_expiry(expires, created)?;
-        let account = self.users.find(policy, owner).await?;
-        let account = account.ok_or_else(|| Refusal::NoSuchUser(owner.into()))?;
+        let account = self.active_account(policy, owner).await?;
         match (account.identity.admin, admin) {
             (false, true) => {
                 return Err(Error::Forbidden(
@@ -153,8 +168,7 @@ impl SelfService<'_> {
         self.require_token_store()?;
         check_username(&owner)?;
         Error::check_limit("too many bytes in the token's name", name.len(), NAME_BYTES)?;
-        let account = service.users.find(&self.context.snapshot.policy, &owner).await?;
-        let account = account.ok_or(Refusal::NoSuchUser(owner))?;
+        let account = service.active_account(&self.context.snapshot.policy, &owner).await?;
         let now = now();
         let limit = service.expiry_limit(now, self.token_expiry());
         let latest_expiry = limit.map(ExpiryLimit::time);

@@ -1,6 +1,6 @@
 //! An operator's question about what a user may do.
 
-use super::{Error, RequestContext, Service, Verdict, authenticate::check_username};
+use super::{Admin, Error, RequestContext, Service, Verdict, authenticate::check_username};
 use crate::{
     credential::Credentials,
     policy::{self, Action, Decision, Requester},
@@ -44,5 +44,26 @@ impl Service {
         };
         let verdict = context.evaluate(package, action, verdict).await?;
         Ok((context, verdict))
+    }
+}
+
+impl Admin<'_> {
+    /// With no username, for an anonymous requester.
+    pub async fn what_if(
+        &self,
+        username: Option<&str>,
+        package: &str,
+        action: Action,
+    ) -> Result<Verdict, Error> {
+        if let Some(name) = username {
+            let user = Credentials::Trusted(name.to_owned());
+            return Ok(self.0.service.what_if(&user, package, action, true).await?.1);
+        }
+        let anonymous = RequestContext { requester: Requester::Anonymous, ..self.0.clone() };
+        let verdict = |decision: Decision<'_>| Verdict {
+            reason: decision.reason,
+            explanation: policy::explain(&decision, &anonymous.requester, action),
+        };
+        Ok(anonymous.evaluate(package, action, verdict).await?)
     }
 }

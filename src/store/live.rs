@@ -15,7 +15,10 @@ use tokio::{
     time::{Instant, sleep, timeout},
 };
 
-use super::{Applied, EditError, ExchangeStore, Load, Progress, Store, TokenUse, TokenUseStore};
+use super::{
+    Applied, EditError, ExchangeStore, Load, Progress, Store, TokenUse, TokenUseStore,
+    disabled_times::DisabledTimes,
+};
 use crate::{
     backend::{BackendError, BackendHealth},
     policy::{Edit, EditPreconditions, Lists, Policy, TokenDigest},
@@ -62,6 +65,7 @@ pub struct LivePolicy {
     confirmed: AtomicU64,
     loaded: watch::Sender<bool>,
     progress: Progress,
+    pub disabled_times: DisabledTimes,
     /// From [`Store::unreadable_format`].
     unreadable_format: ArcSwapOption<String>,
     keeps_token_uses: bool,
@@ -105,6 +109,7 @@ impl LivePolicy {
             confirmed: AtomicU64::new(NEVER),
             loaded: watch::Sender::new(false),
             progress: Progress::default(),
+            disabled_times: DisabledTimes::default(),
             unreadable_format: ArcSwapOption::empty(),
             keeps_token_uses: false,
             keeps_exchanges: false,
@@ -158,6 +163,9 @@ impl LivePolicy {
 
     /// Takes what a config file says now.
     pub fn replace(&self, policy: Option<Arc<Policy>>, lists: Option<Arc<Lists>>) {
+        if let Some(policy) = &policy {
+            self.disabled_times.note(&self.last().policy, policy);
+        }
         self.snapshot.rcu(|old| Snapshot {
             policy: policy.as_ref().unwrap_or(&old.policy).clone(),
             lists: lists.as_ref().unwrap_or(&old.lists).clone(),
@@ -179,6 +187,7 @@ impl LivePolicy {
             tracing::warn!("{why}; until then, the default lists allow nothing");
         }
         if !Arc::ptr_eq(&old.policy, policy) || old.missing_source != missing_source {
+            self.disabled_times.note(&old.policy, policy);
             self.snapshot.rcu(|old| Snapshot {
                 policy: policy.clone(),
                 lists: old.lists.clone(),

@@ -1,5 +1,6 @@
 //! Backends that hold a whole policy, which [`LivePolicy`] keeps in memory.
 
+mod disabled_times;
 mod exchanges;
 pub mod file;
 mod live;

@@ -96,7 +96,7 @@ impl AccessService for Access {
         let unspecified = request.action == i32::from(pb::Action::Unspecified);
         let action = if unspecified { Action::Read } else { action(request.action)? };
         let context = self.service.context(&credentials(request.credentials)).await?;
-        let page = PageRequest { size: request.page_size, token: request.page_token };
+        let page = PageRequest::new(request.page_size, request.page_token);
         let listing = match request.candidates {
             Some(candidates) => context.filter(candidates.names, action).await?,
             None => context.list(action, &page).await?,

@@ -76,7 +76,7 @@ impl AccountService for Accounts {
         request: Request<pb::ListUserAccessRequest>,
     ) -> Reply<pb::ListUserAccessResponse> {
         let (user, request) = self.owner(request).await?;
-        let page = PageRequest { size: request.page_size, token: request.page_token };
+        let page = PageRequest::new(request.page_size, request.page_token);
         let listed = user.access(&request.username, &page).await?;
         let page = listed.page.map(|(pattern, access)| pb::list_user_access_response::Entry {
             package: pattern.as_deref().unwrap_or_default().into(),
@@ -112,7 +112,7 @@ impl AccountService for Accounts {
         request: Request<pb::ListTokensRequest>,
     ) -> Reply<pb::ListTokensResponse> {
         let (owner, request) = self.owner(request).await?;
-        let page = PageRequest { size: request.page_size, token: request.page_token };
+        let page = PageRequest::new(request.page_size, request.page_token);
         let whose = (!request.all_owners).then_some(request.owner.as_str());
         let page = owner.tokens(whose, &page).await?.map(listed_token);
         Ok(Response::new(pb::ListTokensResponse {

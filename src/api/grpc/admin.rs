@@ -47,7 +47,7 @@ impl AdminService for Administration {
         request: Request<pb::ListUsersRequest>,
     ) -> Reply<pb::ListUsersResponse> {
         let (admin, request) = self.admin(request).await?;
-        let page = PageRequest { size: request.page_size, token: request.page_token };
+        let page = PageRequest::new(request.page_size, request.page_token);
         let page = admin.users(request.pending, &page).await?.map(user);
         Ok(Response::new(pb::ListUsersResponse {
             users: page.items,
@@ -130,7 +130,7 @@ impl AdminService for Administration {
         request: Request<pb::ListLeaversRequest>,
     ) -> Reply<pb::ListLeaversResponse> {
         let (admin, request) = self.admin(request).await?;
-        let page = PageRequest { size: request.page_size, token: request.page_token };
+        let page = PageRequest::new(request.page_size, request.page_token);
         let page = admin.leavers(&page).await?.map(convert::leaver);
         Ok(Response::new(pb::ListLeaversResponse {
             leavers: page.items,
@@ -143,7 +143,7 @@ impl AdminService for Administration {
         request: Request<pb::ListGroupsRequest>,
     ) -> Reply<pb::ListGroupsResponse> {
         let (admin, request) = self.admin(request).await?;
-        let page = PageRequest { size: request.page_size, token: request.page_token };
+        let page = PageRequest::new(request.page_size, request.page_token);
         let page = admin
             .groups(&page)
             .await?
@@ -178,7 +178,7 @@ impl AdminService for Administration {
         request: Request<pb::ListMembersRequest>,
     ) -> Reply<pb::ListMembersResponse> {
         let (admin, request) = self.admin(request).await?;
-        let page = PageRequest { size: request.page_size, token: request.page_token };
+        let page = PageRequest::new(request.page_size, request.page_token);
         let page = admin.members(&request.group, &page).await?.map(|name| name.to_string());
         Ok(Response::new(pb::ListMembersResponse {
             usernames: page.items,
@@ -213,7 +213,7 @@ impl AdminService for Administration {
         request: Request<pb::ListGrantsRequest>,
     ) -> Reply<pb::ListGrantsResponse> {
         let (owner, request) = self.owner(request).await?;
-        let page = PageRequest { size: request.page_size, token: request.page_token };
+        let page = PageRequest::new(request.page_size, request.page_token);
         let package = filled(&request.package);
         let (page, notes) = owner.grants(package, subject(request.subject), &page).await?;
         let page = page.map(package_grant);
@@ -227,14 +227,15 @@ impl AdminService for Administration {
     async fn grant(&self, request: Request<pb::GrantRequest>) -> Reply<pb::GrantResponse> {
         let (owner, request) = self.owner(request).await?;
         let (package, grant) = grant(request.grant)?;
-        let Outcome { changed, warnings } = owner.grant(package, grant, request.inherit).await?;
+        let Outcome { changed, warnings } =
+            owner.edit(Edit::Grant { package, grant, inherit: request.inherit }).await?;
         Ok(Response::new(pb::GrantResponse { changed, warnings }))
     }
 
     async fn revoke(&self, request: Request<pb::RevokeRequest>) -> Reply<pb::RevokeResponse> {
         let (owner, request) = self.owner(request).await?;
         let (package, grant) = grant(request.grant)?;
-        let Outcome { changed, warnings } = owner.revoke(package, grant).await?;
+        let Outcome { changed, warnings } = owner.edit(Edit::Revoke { package, grant }).await?;
         Ok(Response::new(pb::RevokeResponse { changed, warnings }))
     }
 
@@ -253,7 +254,7 @@ impl AdminService for Administration {
         request: Request<pb::ListPackageAccessRequest>,
     ) -> Reply<pb::ListPackageAccessResponse> {
         let (owner, request) = self.owner(request).await?;
-        let page = PageRequest { size: request.page_size, token: request.page_token };
+        let page = PageRequest::new(request.page_size, request.page_token);
         let listed = owner.package_access(&request.package, &page).await?;
         let page = listed.page.map(|(who, access)| pb::list_package_access_response::Entry {
             subject: Some((&who).into()),
@@ -262,7 +263,7 @@ impl AdminService for Administration {
         Ok(Response::new(pb::ListPackageAccessResponse {
             entries: page.items,
             next_page_token: page.next_token,
-            notes: listed.notes,
+            notes: listed.notes.into_iter().chain(listed.directory_note.map(Into::into)).collect(),
         }))
     }
 
@@ -271,7 +272,7 @@ impl AdminService for Administration {
         request: Request<pb::ListOwnersRequest>,
     ) -> Reply<pb::ListOwnersResponse> {
         let (owner, request) = self.owner(request).await?;
-        let page = PageRequest { size: request.page_size, token: request.page_token };
+        let page = PageRequest::new(request.page_size, request.page_token);
         let page = owner.owners(filled(&request.package), &page)?.map(convert::ownership);
         Ok(Response::new(pb::ListOwnersResponse {
             owners: page.items,
@@ -284,8 +285,12 @@ impl AdminService for Administration {
         request: Request<pb::AddOwnerRequest>,
     ) -> Reply<pb::AddOwnerResponse> {
         let (owner, request) = self.owner(request).await?;
-        let Outcome { changed, warnings } =
-            owner.add_owner(request.package, required_subject(request.owner)?).await?;
+        let Outcome { changed, warnings } = owner
+            .edit(Edit::AddOwner {
+                package: request.package,
+                owner: required_subject(request.owner)?,
+            })
+            .await?;
         Ok(Response::new(pb::AddOwnerResponse { changed, warnings }))
     }
 
@@ -294,8 +299,12 @@ impl AdminService for Administration {
         request: Request<pb::RemoveOwnerRequest>,
     ) -> Reply<pb::RemoveOwnerResponse> {
         let (owner, request) = self.owner(request).await?;
-        let Outcome { changed, warnings } =
-            owner.remove_owner(request.package, required_subject(request.owner)?).await?;
+        let Outcome { changed, warnings } = owner
+            .edit(Edit::RemoveOwner {
+                package: request.package,
+                owner: required_subject(request.owner)?,
+            })
+            .await?;
         Ok(Response::new(pb::RemoveOwnerResponse { changed, warnings }))
     }
 

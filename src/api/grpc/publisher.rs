@@ -93,7 +93,7 @@ impl PublisherService for Publishers {
         request: Request<pb::ListPublishersRequest>,
     ) -> Reply<pb::ListPublishersResponse> {
         let (user, request) = self.user(request).await?;
-        let page = PageRequest { size: request.page_size, token: request.page_token };
+        let page = PageRequest::new(request.page_size, request.page_token);
         let whose = (!request.all_owners).then_some(request.owner.as_str());
         let page = user.publishers(whose, &page).await?.map(message);
         Ok(Response::new(pb::ListPublishersResponse {

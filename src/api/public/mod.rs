@@ -6,7 +6,6 @@
 pub mod body;
 mod client;
 mod oidc;
-mod pages;
 
 use std::sync::Arc;
 
@@ -17,9 +16,13 @@ use tonic::server::NamedService;
 pub use self::{
     body::{MIN_PROGRESS_BYTES, RequestBody},
     client::{Client, Peer},
-    pages::{PAGES_PATH, pages},
+    oidc::oidc_routes,
 };
 use crate::api::grpc::{AccountServer, AdminServer, PublisherServer};
+
+/// Where pkgauth's own routes begin, whatever the public URL's prefix. No package's name begins with
+/// `_`, so no index has such a path. Each request there has its [`Client`] as an extension.
+pub const PAGES_PATH: &str = "/_/";
 
 pub type Request = http::Request<RequestBody>;
 pub type Response = http::Response<axum::body::Body>;

@@ -7,7 +7,8 @@ use tower::Service as _;
 
 use super::grpc::PublicGrpc;
 use crate::{
-    api::public::{Client, Gateway, PAGES_PATH, Peer, Request, Response, pages, text_response},
+    api::public::{Client, Gateway, PAGES_PATH, Peer, Request, Response, text_response},
+    api::web,
     app::listen::MessageBudget,
     config::public::PublicSettings,
     public_scope::PublicScope,
@@ -26,10 +27,11 @@ impl PublicRouter {
         service: &Arc<Service>,
         settings: PublicSettings,
         budget: Arc<MessageBudget>,
+        pages: axum::Router,
         gateway: Option<Arc<dyn Gateway>>,
     ) -> Self {
         let grpc = PublicGrpc::new(service, settings.allows_admin, budget);
-        Self { settings, grpc, pages: pages(service), gateway }
+        Self { settings, grpc, pages, gateway }
     }
 
     pub(super) fn settings(&self) -> &PublicSettings {
@@ -60,6 +62,10 @@ impl PublicRouter {
             let response = self.pages.clone().call(request);
             let Ok(response) = Box::pin(response).await;
             return response;
+        }
+        let is_for_people = web::is_browser_navigation(request.method(), request.headers());
+        if uri.path() == "/_" || (uri.path() == "/" && is_for_people) {
+            return web::redirect_to_pages(&client);
         }
         match &self.gateway {
             Some(gateway) => gateway.clone().handle(request, client).await,

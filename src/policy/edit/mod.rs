@@ -176,6 +176,8 @@ pub enum Refusal {
     AdminScope(String),
     #[error("{0:?} is the last admin who can log in; make another admin first")]
     LastAdmin(Name),
+    #[error("the user {0:?} is disabled; enable them first")]
+    UserDisabled(String),
     #[error("you may be the last admin, so another admin must disable you")]
     DisablingOneself,
     #[error("the dump has no admin who can log in, so it would lock everyone out")]
