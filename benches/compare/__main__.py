@@ -6,7 +6,7 @@ import os
 
 from support import environment
 
-from . import authorize, database, editing, endurance, gateway, pod, single
+from . import authorize, database, editing, endurance, gateway, pages, pod, single
 from .rig import LOAD_CORE, Rig
 
 PARTS = {
@@ -20,6 +20,7 @@ PARTS = {
     "database": database.run,
     "pod": pod.run,
     "gateway": gateway.run,
+    "pages": pages.run,
     "flood": endurance.flood,
     "soak": endurance.soak,
 }
