@@ -62,6 +62,16 @@ impl<'a> Request<'a> {
         }
         Ok(())
     }
+
+    /// A browser adds the Basic login that it remembers to a form that any site posts here.
+    /// Package clients send neither of these headers, and over plain HTTP a browser sends only `Origin`.
+    pub(super) fn check_not_cross_site(&self) -> Result<(), UnrecognisedError> {
+        let is_own = match self.header("sec-fetch-site")? {
+            Some(site) => site == b"same-origin",
+            None => self.header("origin")?.is_none(),
+        };
+        require(is_own, "a web page on another site may not change the index")
+    }
 }
 
 /// WSGI servers read `_` in a header's name as `-`, and CGI servers read any punctuation so.

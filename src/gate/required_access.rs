@@ -33,7 +33,11 @@ impl RequiredAccess {
     /// `prefix` is the path under which the index lives.
     pub fn of(request: &Request<'_>, prefix: &str) -> Result<Self, UnrecognisedError> {
         request.check_headers()?;
-        Ok(match route::parse(request.method, request.target, prefix)? {
+        let route = route::parse(request.method, request.target, prefix)?;
+        if matches!(route, Route::Post(_) | Route::Delete(_)) {
+            request.check_not_cross_site()?;
+        }
+        Ok(match route {
             Route::RootIndex => Self::RootIndex,
             Route::FileIndex => Self::EveryPackage(&[Action::Read]),
             Route::Read(projects) => Self::Projects(Action::Read, projects),

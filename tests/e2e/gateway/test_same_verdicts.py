@@ -17,6 +17,8 @@ WRITERS = [401, 403, 403, PASSES, PASSES]
 ADMINS = [401, 403, 403, 403, PASSES]
 NOBODY = [403] * 5
 BAD_LOGIN = {"Authorization": basic_header("ben", "wrong")}
+OTHER_SITE = {"Origin": "https://other.example", "Sec-Fetch-Site": "cross-site"}
+OWN_SITE = {"Origin": "https://index.example", "Sec-Fetch-Site": "same-origin"}
 REMOVAL = b":action=remove_pkg&name=pub&version=7.0"
 
 
@@ -56,6 +58,14 @@ TABLE = [
     row("GET /simple/open/?override", NOBODY, {"X-HTTP-Method-Override": "DELETE"}),
     row("PUT /packages/pub-1.0.tar.gz", NOBODY),
     row("POST /RPC2", NOBODY, {"Content-Type": "text/xml"}, b"<methodCall/>"),
+    # A browser adds the login that it remembers to another site's form.
+    row("POST /", NOBODY, URLENCODED | OTHER_SITE, REMOVAL),
+    row("POST /", NOBODY, MULTIPART | OTHER_SITE, upload("pub", "pub-4.0.tar.gz")),
+    row("POST /", NOBODY, URLENCODED | {"Origin": "null"}, REMOVAL),
+    row("POST /", NOBODY, URLENCODED | {"Sec-Fetch-Site": "same-site"}, REMOVAL),
+    row("DELETE /api/package/pub/pub-2.0.tar.gz", NOBODY, OTHER_SITE),
+    row("DELETE /api/package/pub/pub-3.0.tar.gz", WRITERS, OWN_SITE),
+    row("GET /simple/pub/?linked", READERS, OTHER_SITE),
     # Only the gateway can filter the list.
     row("GET /simple/", ADMINS, gateway=ANYONE),
     row("GET /", ADMINS, gateway=ANYONE),
