@@ -1,5 +1,7 @@
 """What the gateway checks of a POST, how early it answers, and its limits."""
 
+import contextlib
+import select
 import signal
 import socket
 
@@ -115,6 +117,23 @@ def test_sizes_over_the_limits_get_413(front, index):
     assert post(front, b"a" * 20_000, headers=URLENCODED).status == 413
     assert index.files() == before
     assert post(front, form(new_file(), data="x" * (19 * MIB))).status == 200
+
+
+def test_a_user_who_may_write_nothing_cannot_fill_the_temporary_folder(gateway, index):
+    front = gateway(index, {"pkgauth.gateway.max_upload_mib": 1})
+    body = multipart(field("description", "x" * (MIB - 1000)))
+    with contextlib.ExitStack() as stack:
+        posts = [stack.enter_context(begin_post(front, body, -100, "eve")) for _ in range(4)]
+
+        def answered():
+            ready = select.select([each.sock for each in posts], [], [], 0)[0]
+            return [each for each in posts if each.sock in ready]
+
+        eventually(lambda: len(answered()) >= 2)
+        assert {each.getresponse().status for each in answered()} == {503}
+        assert post(front, form(new_file(), data="x" * 500_000)).status == 200
+    # The allowance comes back, so the form is read to its end.
+    eventually(lambda: post(front, body, "eve").status == 403)
 
 
 @pytest.mark.parametrize("value", ["0", "-1", "1 GiB", "99999999999999999"])

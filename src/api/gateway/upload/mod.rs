@@ -8,6 +8,7 @@
 //! The index hears nothing until the whole form has passed. Meanwhile the body waits on disk. So a
 //! slow client cannot occupy an index that serves one request at a time, as pypiserver often does.
 
+mod allowance;
 mod discard;
 mod error;
 mod file_lock;
@@ -23,8 +24,9 @@ use tokio::sync::Semaphore;
 
 pub use self::error::UploadError;
 use self::{
+    allowance::Allowances,
     file_lock::{FileLock, FileLocks},
-    receive::{ReceivedForm, Receiver},
+    receive::{MULTIPART_FIELD_BYTES, ReceivedForm, Receiver},
     spool::SpoolFolder,
 };
 use super::{
@@ -52,6 +54,7 @@ const SENT_AT_ONCE: usize = 8;
 pub struct Uploads {
     max_bytes: u64,
     spools: Arc<SpoolFolder>,
+    allowances: Allowances,
     file_locks: FileLocks,
     sending: Arc<Semaphore>,
 }
@@ -61,6 +64,7 @@ impl Uploads {
         Self {
             max_bytes,
             spools: SpoolFolder::new(std::env::temp_dir(), max_bytes * LARGEST_UPLOADS_ON_DISK),
+            allowances: Allowances::new(2 * max_bytes.min(MULTIPART_FIELD_BYTES)),
             file_locks: FileLocks::default(),
             sending: Arc::new(Semaphore::new(SENT_AT_ONCE)),
         }
@@ -75,14 +79,18 @@ impl Gateway {
         client: &Client,
     ) -> Result<Response, GatewayError> {
         let request = gate_request(head, gate::Body::Deferred);
-        if let Err(error) = self.check_headers(&request, &body).await {
-            // Such a client sends no body unless it is asked to, and reading would ask.
-            if !head.headers.contains_key(header::EXPECT) {
-                discard::in_background(body);
+        let user = match self.check_headers(&request, &body).await {
+            Ok(user) => user,
+            Err(error) => {
+                // Such a client sends no body unless it is asked to, and reading would ask.
+                if !head.headers.contains_key(header::EXPECT) {
+                    discard::in_background(body);
+                }
+                return Err(error);
             }
-            return Err(error);
-        }
-        let receiver = Receiver { gate: &self.gate, uploads: &self.uploads, request: &request };
+        };
+        let receiver =
+            Receiver { gate: &self.gate, uploads: &self.uploads, request: &request, user: &user };
         let received = receiver.receive(&mut body).await;
         let ReceivedForm { form, body, length } =
             received.inspect_err(|_| discard::in_background(body))?;
@@ -96,18 +104,20 @@ impl Gateway {
         reply::relay(response, &self.links(client))
     }
 
+    /// Gives the sender's name, which is empty for an anonymous client.
     async fn check_headers(
         &self,
         request: &gate::Request<'_>,
         body: &RequestBody,
-    ) -> Result<(), GatewayError> {
-        if let Verdict::Refuse(refusal) = self.gate.check(request).await {
-            return Err(refusal.into());
-        }
+    ) -> Result<String, GatewayError> {
+        let user = match self.gate.check(request).await {
+            Verdict::Allow { user } => user,
+            Verdict::Refuse(refusal) => return Err(refusal.into()),
+        };
         if body.size_hint().lower() > self.uploads.max_bytes {
             return Err(UploadError::TooLarge(self.uploads.max_bytes).into());
         }
-        Ok(())
+        Ok(user)
     }
 
     /// The answer holds only for as long as the lock is kept. A removal needs none.

@@ -17,7 +17,7 @@ use crate::{
 
 /// Metadata, the README, a signature and attestations. These may come before anything says which
 /// project the form is for, and the index holds them in memory.
-const MULTIPART_FIELD_BYTES: u64 = 16 << 20;
+pub const MULTIPART_FIELD_BYTES: u64 = 16 << 20;
 /// Such a form can only be a removal.
 const URLENCODED_BYTES: u64 = 16 << 10;
 
@@ -25,6 +25,7 @@ pub struct Receiver<'a> {
     pub gate: &'a Gate,
     pub uploads: &'a Uploads,
     pub request: &'a gate::Request<'a>,
+    pub user: &'a str,
 }
 
 /// Well formed, but not yet permitted.
@@ -49,7 +50,8 @@ impl Receiver<'_> {
     ) -> Result<ReceivedForm, GatewayError> {
         let mut reader = FormReader::new(content_type).map_err(Refusal::unrecognised)?;
         let mut spool = self.uploads.spools.create().await.map_err(UploadError::from)?;
-        let mut is_name_checked = false;
+        // `None` once the file's name has passed.
+        let mut unchecked = Some(self.uploads.allowances.share(self.user));
         while let Some(chunk) = next_chunk(body).await? {
             if spool.length() + chunk.len() as u64 > self.uploads.max_bytes {
                 return Err(UploadError::TooLarge(self.uploads.max_bytes).into());
@@ -58,9 +60,14 @@ impl Receiver<'_> {
             if reader.other_bytes() > MULTIPART_FIELD_BYTES {
                 return Err(UploadError::FieldsTooLarge(MULTIPART_FIELD_BYTES).into());
             }
-            if !is_name_checked && let Some(file) = reader.content_name() {
+            if unchecked.is_some()
+                && let Some(file) = reader.content_name()
+            {
                 self.gate.check_file_name(self.request, file).await?;
-                is_name_checked = true;
+                unchecked = None;
+            }
+            if let Some(share) = &mut unchecked {
+                share.grow(chunk.len() as u64).map_err(UploadError::from)?;
             }
             spool.append(chunk).await.map_err(UploadError::from)?;
         }
