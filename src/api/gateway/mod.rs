@@ -18,6 +18,7 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 use http::{Method, Uri, request::Parts};
+use tokio::sync::Semaphore;
 
 pub use self::{connect::TlsError, upstream_url::UpstreamUrl};
 use self::{error::GatewayError, links::Links, upload::Uploads, upstream::Upstream};
@@ -29,10 +30,14 @@ use crate::{
     telemetry::{Latency, METRICS},
 };
 
+/// Each holds the index's whole list of projects in memory, however little of it the user may read.
+const LISTS_AT_ONCE: usize = 4;
+
 pub struct Gateway {
     gate: Arc<Gate>,
     upstream: Upstream,
     uploads: Uploads,
+    listing: Semaphore,
     /// Ends in `/`.
     fallback_url: Option<String>,
     latency: Latency,
@@ -48,7 +53,8 @@ impl Gateway {
         let upstream = Upstream::new(url, &settings)?;
         let uploads = Uploads::new(settings.max_upload_bytes);
         let (fallback_url, latency) = (settings.fallback_url, Latency::new("Gateway"));
-        Ok(Self { gate, upstream, uploads, fallback_url, latency })
+        let listing = Semaphore::new(LISTS_AT_ONCE);
+        Ok(Self { gate, upstream, uploads, listing, fallback_url, latency })
     }
 
     async fn serve(self: &Arc<Self>, request: Request, client: Client) -> Response {

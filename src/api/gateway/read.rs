@@ -2,6 +2,7 @@
 
 use bytes::Bytes;
 use http::{HeaderName, HeaderValue, Method, StatusCode, header, request::Parts};
+use tokio::time::timeout;
 
 use super::{
     Gateway,
@@ -70,6 +71,9 @@ impl Read<'_> {
     /// Written anew from the names alone, so that nothing else on the index's page can leak one.
     async fn root_index(&self) -> Result<Response, GatewayError> {
         self.reader.check_may_list()?;
+        let limit = self.gateway.upstream.timeout;
+        let turn = timeout(limit, self.gateway.listing.acquire()).await;
+        let _turn = turn.map_err(|_| UpstreamError::Timeout(limit))?;
         let names = self.reader.keep_readable(self.gateway.upstream.projects().await?).await?;
         let accept = self.head.headers.get_all(header::ACCEPT).into_iter();
         let format = Format::negotiate(accept.flat_map(HeaderValue::to_str));

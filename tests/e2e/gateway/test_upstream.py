@@ -5,6 +5,8 @@ import json
 import ssl
 import sys
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -137,6 +139,22 @@ def test_a_long_list_of_projects_is_filtered_whole(front):
     front.index.pages = {"/simple/": anchors}
     reply = front.fetch("/simple/", "eve", {"Accept": "application/vnd.pypi.simple.v1+json"})
     assert [project["name"] for project in json.loads(reply.text)["projects"]] == names
+
+
+def test_only_a_few_lists_of_projects_are_in_memory_at_once(front):
+    in_progress, counts = [], []
+
+    def slow_list(handler):
+        in_progress.append(handler)
+        counts.append(len(in_progress))
+        time.sleep(0.2)
+        in_progress.remove(handler)
+        handler.answer(200, {}, '<a href="open/">open</a>')
+
+    front.index.pages = {"/simple/": slow_list}
+    with ThreadPoolExecutor(12) as pool:
+        assert set(pool.map(front.status, ["/simple/"] * 12)) == {200}
+    assert max(counts) <= 4
 
 
 def test_metrics_count_answers_and_faults(front, ops):
