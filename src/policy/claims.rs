@@ -15,16 +15,24 @@ const SHARED_CLAIMS: &str = "iss aud exp nbf iat jti ref ref_type ref_path ref_p
     base_ref head_ref workflow workflow_sha job_workflow_sha event_name environment \
     environment_protected environment_action deployment_tier run_number run_attempt \
     runner_environment runner_id repository_visibility project_visibility pipeline_source \
-    ci_config_sha user_access_level issuer_scope scope";
+    ci_config_sha user_access_level issuer_scope scope job_source";
+
+/// Whoever has a namespace in a cluster chooses these.
+const SHARED_POINTERS: [&str; 3] =
+    ["/kubernetes.io/serviceaccount/name", "/kubernetes.io/pod/name", "/kubernetes.io/node/name"];
+const KUBERNETES_SUBJECT: &str = "system:serviceaccount:";
 
 /// A code host, where a name that is given up can be registered again, and an id cannot.
 struct Forge {
     name: &'static str,
     /// Its issuer that anyone can get tokens from.
     public_issuer: &'static str,
+    /// A JWT with both of these claims is from this kind of host, wherever that runs.
+    known_by: [&'static str; 2],
     /// What its `sub` begins with.
     subject_kinds: &'static [&'static str],
-    /// Claims that hold a name, each list with the ids of which one must stand beside it.
+    /// Claims that are not safe alone, each list with the ids of which one must stand beside it.
+    /// A person is in the first list too, since they also start jobs in strangers' projects.
     names: [(&'static [&'static str], &'static [&'static str]); 2],
 }
 
@@ -32,6 +40,7 @@ const FORGES: [Forge; 2] = [
     Forge {
         name: "GitHub",
         public_issuer: "https://token.actions.githubusercontent.com",
+        known_by: ["repository", "repository_owner_id"],
         subject_kinds: &["repo", "repository", "repository_owner", "job_workflow_ref"],
         names: [
             (
@@ -41,6 +50,8 @@ const FORGES: [Forge; 2] = [
                     "workflow_ref",
                     "job_workflow_ref",
                     "enterprise",
+                    "actor",
+                    "actor_id",
                 ],
                 &["repository_owner_id", "repository_id"],
             ),
@@ -50,7 +61,8 @@ const FORGES: [Forge; 2] = [
     Forge {
         name: "GitLab",
         public_issuer: "https://gitlab.com",
-        subject_kinds: &["project_path"],
+        known_by: ["project_path", "namespace_id"],
+        subject_kinds: &["project_path", "job_project_path", "job_project_id"],
         names: [
             (
                 &[
@@ -59,13 +71,24 @@ const FORGES: [Forge; 2] = [
                     "job_project_path",
                     "job_namespace_path",
                     "ci_config_ref_uri",
+                    "user_login",
+                    "user_email",
+                    // A fork's merge request can run in our project, and then has these ids.
+                    "job_project_id",
+                    "job_namespace_id",
                 ],
-                &["project_id", "namespace_id", "job_project_id", "job_namespace_id"],
+                &["project_id", "namespace_id"],
             ),
             (&["user_login", "user_email"], &["user_id"]),
         ],
     },
 ];
+
+impl Forge {
+    fn project_ids(&self) -> &'static [&'static str] {
+        self.names[0].1
+    }
+}
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum ClaimRulesError {
@@ -104,6 +127,11 @@ pub enum Mismatch<'a> {
     OtherValue { claim: &'a str, found: &'a str, wanted: &'a BTreeSet<String> },
     #[error("the event is {PULL_REQUEST_TARGET}, which the claim \"event_name\" must name exactly")]
     PullRequestTarget,
+    #[error(
+        "the JWT is from {forge}, so the publisher must hold {} with its exact number",
+        .ids.join(" or ")
+    )]
+    NoId { forge: &'static str, ids: &'static [&'static str] },
 }
 
 impl ClaimRules {
@@ -130,7 +158,13 @@ impl ClaimRules {
         });
         let is_unnamed_event = claims["event_name"] == PULL_REQUEST_TARGET
             && !self.values_of("event_name").any(|values| values.contains(PULL_REQUEST_TARGET));
-        unmet.chain(is_unnamed_event.then_some(Mismatch::PullRequestTarget))
+        // A self-hosted forge has strangers too, and its URL does not say what it is.
+        let missing_ids = FORGES
+            .iter()
+            .filter(move |forge| forge.known_by.iter().all(|claim| claims.get(*claim).is_some()))
+            .filter(move |forge| !self.holds_one_of(forge.project_ids()))
+            .map(|forge| Mismatch::NoId { forge: forge.name, ids: forge.project_ids() });
+        unmet.chain(is_unnamed_event.then_some(Mismatch::PullRequestTarget)).chain(missing_ids)
     }
 
     /// Refuses rules that a stranger could meet. The issuer's URL makes it stricter, where known.
@@ -149,16 +183,14 @@ impl ClaimRules {
         {
             return Err(ClaimRulesError::BadText);
         }
-        if !self.0.iter().any(|(claim, values)| identifies(top_level(claim), values)) {
+        if !self.0.iter().any(|(claim, values)| identifies(claim, values)) {
             return Err(ClaimRulesError::TooLoose);
         }
         FORGES.iter().try_for_each(|forge| self.require_ids(forge, issuer_url))
     }
 
     fn require_ids(&self, forge: &Forge, issuer_url: Option<&str>) -> Result<(), ClaimRulesError> {
-        let is_number = |value: &String| value.bytes().all(|byte| byte.is_ascii_digit());
-        let has_number = |id: &&str| self.values_of(id).any(|values| values.iter().all(is_number));
-        let [(_, project_ids), _] = forge.names;
+        let project_ids = forge.project_ids();
         let needs_a_project = issuer_url
             .is_some_and(|url| url.trim_end_matches('/') == forge.public_issuer)
             || self.values_of("sub").flatten().any(|sub| {
@@ -170,10 +202,16 @@ impl ClaimRules {
             .iter()
             .filter(|(names, _)| names.iter().any(|name| self.values_of(name).next().is_some()));
         let mut required = named.map(|(_, ids)| *ids).chain(needs_a_project.then_some(project_ids));
-        match required.find(|ids| !ids.iter().any(has_number)) {
+        match required.find(|ids| !self.holds_one_of(ids)) {
             Some(ids) => Err(ClaimRulesError::NameWithoutId { forge: forge.name, ids }),
             None => Ok(()),
         }
+    }
+
+    /// Whether one of these ids must be an exact number.
+    fn holds_one_of(&self, ids: &[&str]) -> bool {
+        let is_number = |value: &String| value.bytes().all(|byte| byte.is_ascii_digit());
+        ids.iter().any(|id| self.values_of(id).any(|values| values.iter().all(is_number)))
     }
 
     /// A claim at the top level can be written as its name or as a pointer.
@@ -189,13 +227,23 @@ fn top_level(claim: &str) -> &str {
 
 /// Whether the claim tells one customer of an issuer from another.
 fn identifies(claim: &str, values: &BTreeSet<String>) -> bool {
-    let is_specific = |value: &String| match (claim, value.split_once('*')) {
-        // A subject begins with whose it is, and ends with what they choose, such as a branch.
-        ("sub", Some((start, _))) => start.contains(char::is_alphanumeric),
-        (_, Some(_)) if claim.ends_with("_id") => false,
+    let name = top_level(claim);
+    let is_specific = |value: &String| match (name, value.split_once('*')) {
+        ("sub", Some((start, _))) => says_whose(start),
+        (_, Some(_)) if name.ends_with("_id") => false,
+        (_, Some(("", _))) if value.ends_with('*') => false,
         _ => value.contains(char::is_alphanumeric),
     };
-    !SHARED_CLAIMS.split(' ').any(|shared| shared == claim) && values.iter().all(is_specific)
+    let is_shared =
+        SHARED_POINTERS.contains(&claim) || SHARED_CLAIMS.split(' ').any(|shared| shared == name);
+    !is_shared && values.iter().all(is_specific)
+}
+
+/// A subject begins with its kind, such as `repo:`, which is the same for everyone. Then comes whose
+/// it is, and last what they choose, such as a branch.
+fn says_whose(start: &str) -> bool {
+    let after_kind = start.split_once([':', '/', '|']).map_or("", |(_, rest)| rest);
+    after_kind.contains(char::is_alphanumeric) && !KUBERNETES_SUBJECT.starts_with(start)
 }
 
 /// Matches the whole text, without backtracking.

@@ -95,7 +95,11 @@ impl RequestContext<'_> {
 
     /// Whether the action is allowed on every package, those not yet published included.
     pub fn check_every_package(&self, action: Action) -> Result<Reason, Error> {
-        let mut reason = self.decide_or_fail(action, Target::Unnamed)?.reason;
+        let decision = self.decide_or_fail(action, Target::Unnamed)?;
+        if let Some(workload) = self.requester.workload() {
+            workload.attribute(&decision);
+        }
+        let mut reason = decision.reason;
         if reason.allows() && reason != Reason::Admin {
             let mut reasons = self.snapshot.policy.all_rules().map(|(pattern, rules)| {
                 self.decide(action, Target::Package(pattern, Some((pattern, rules)))).reason
