@@ -14,7 +14,7 @@ _TOKEN_LENGTH = len(_TOKEN_PREFIX) + 64
 
 
 def is_token(login: Login) -> bool:
-    """Whether the daemon could take this login for an API token."""
+    """Whether the daemon could take this login for an API token or a job's JWT."""
     if login.username == _TOKEN_USERNAME:
         return True
     return _looks_like_a_token(login.username) or _looks_like_a_token(login.password)
@@ -42,4 +42,5 @@ def basic_credentials(request: Any) -> dict[str, str] | None:
 
 def _looks_like_a_token(text: str) -> bool:
     is_stored = text.startswith(_TOKEN_PREFIX) and len(text) == _TOKEN_LENGTH
-    return is_stored or text.startswith(_MINTED_PREFIX)
+    is_jwt = len(text) > 64 and text.startswith("eyJ") and text.count(".") == 2
+    return is_stored or is_jwt or text.startswith(_MINTED_PREFIX)
