@@ -14,8 +14,8 @@ use super::activity::Activity;
 use crate::telemetry::METRICS;
 
 /// hyper doubles its buffer whenever a read fills it, and an upload holds about three buffers. Just
-/// under 16 KiB keeps hundreds of uploads within a few megabytes.
-const READ_BYTES: usize = (16 << 10) - 1;
+/// under 8 KiB keeps hundreds of uploads within a few megabytes.
+const READ_BYTES: usize = (8 << 10) - 1;
 
 pub struct Metered<S> {
     socket: S,
