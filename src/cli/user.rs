@@ -5,11 +5,10 @@ use serde_json::{Value, json};
 use super::{
     CommandError,
     client::{Client, PAGE_SIZE, all_pages, not_empty},
+    output::Format,
     password::NewPassword,
 };
 use crate::api::grpc::pb;
-
-const COLUMNS: [&str; 6] = ["username", "admin", "pending", "groups", "disabled", "no_password"];
 
 #[derive(clap::Args)]
 pub struct Users {
@@ -69,6 +68,14 @@ fn row(user: pb::User) -> Value {
     json!({"username": user.username, "admin": user.admin, "pending": user.pending, "groups": user.groups, "disabled": user.disabled, "no_password": user.no_password})
 }
 
+/// The last two columns appear only when they say something.
+fn table(format: Format, rows: Vec<Value>) -> Result<(), CommandError> {
+    let is_used = |column: &&str| rows.iter().any(|row| row[*column] == true);
+    let mut columns = vec!["username", "admin", "pending", "groups"];
+    columns.extend(["disabled", "no_password"].into_iter().filter(is_used));
+    format.table(&columns, rows)
+}
+
 impl Users {
     pub async fn run(self, client: &Client) -> Result<(), CommandError> {
         let (mut admin, format) = (client.admin().await?, client.format);
@@ -80,16 +87,12 @@ impl Users {
                     let page = admin.list_users(request).await?.into_inner();
                     Ok((page.users, page.next_page_token))
                 });
-                format.table(&COLUMNS, users.await?.into_iter().map(row).collect())
+                table(format, users.await?.into_iter().map(row).collect())
             }
             Command::Show { name } => {
                 let reply = admin.get_user(pb::GetUserRequest { username: name }).await?;
                 let user = row(reply.into_inner().user.unwrap_or_default());
-                if format.json {
-                    format.show(&user, "")
-                } else {
-                    format.table(&COLUMNS, vec![user])
-                }
+                if format.json { format.show(&user, "") } else { table(format, vec![user]) }
             }
             Command::Add { name: username, admin: is_admin, no_password, password } => {
                 let done = format!("Added the user {username}");

@@ -60,10 +60,12 @@ def padded_import(size):
 @pytest.mark.parametrize("size", [33_000, 200_000])
 def test_large_headers_are_refused(public, size):
     d = public()
-    assert d.public.get("/_/", headers={"Cookie": "a" * 30_000}).status == 404
+    assert d.public.get("/_/nothing", headers={"Cookie": "a" * 30_000}).status == 404
     with connect(d) as client:
         with contextlib.suppress(ConnectionError):
-            client.sendall(b"GET /_/ HTTP/1.1\r\nHost: a\r\nCookie: " + b"a" * size + b"\r\n\r\n")
+            client.sendall(
+                b"GET /_/nothing HTTP/1.1\r\nHost: a\r\nCookie: " + b"a" * size + b"\r\n\r\n"
+            )
         assert client.recv(12) == b"HTTP/1.1 431"
     with pytest.raises(grpc.RpcError):
         d.public.account.GetRegistration(metadata=[("cookie", "a" * size)])
@@ -71,7 +73,12 @@ def test_large_headers_are_refused(public, size):
 
 def test_idle_connections_are_closed(public):
     d = public(HASTY)
-    starts = [b"", b"GET / HTTP/1.1\r\nHo", b"GET /_/ HTTP/1.1\r\nHost: a\r\n\r\n", HTTP2_PREFACE]
+    starts = [
+        b"",
+        b"GET / HTTP/1.1\r\nHo",
+        b"GET /_/nothing HTTP/1.1\r\nHost: a\r\n\r\n",
+        HTTP2_PREFACE,
+    ]
     clients = [connect(d) for _ in starts]
     for client, start in zip(clients, starts, strict=True):
         client.sendall(start)
@@ -87,7 +94,7 @@ def test_a_connection_in_use_outlives_the_idle_timeout(public):
     connection.connect()
     first = connection.sock
     for _ in range(14):
-        connection.request("GET", "/_/")
+        connection.request("GET", "/_/nothing")
         assert connection.getresponse().read()
         time.sleep(0.25)
     assert connection.sock is first
@@ -185,7 +192,7 @@ def test_connections_are_limited_in_all_and_by_address(public):
         assert d.allowed("foo", "write", *ANN)
 
     eventually(lambda: open_connections(d) == 0)
-    assert d.public.get("/_/").status == 404
+    assert d.public.get("/_/nothing").status == 404
     assert d.ops.metrics()['pkgauth_public_responses_total{code="404"}'] == 1
 
 

@@ -45,7 +45,7 @@ def test_nothing_that_trusts_its_caller_is_served(public):
         assert "public listener" in failure.message
     assert port.grpc_web("AccessService/Authorize", headers=vouching)[0] == UNIMPLEMENTED
     asking = vouching | {"X-Original-Method": "GET", "X-Original-URI": "/simple/foo/"}
-    for path in ["/forward-auth", "/metrics", "/readyz", "/_/", "/_/metrics", "/simple/"]:
+    for path in ["/forward-auth", "/metrics", "/readyz", "/_/nothing", "/_/metrics", "/simple/"]:
         assert port.get(path, headers=asking).status == 404
 
     # The caller key is neither needed nor worth anything.
@@ -114,7 +114,7 @@ def test_its_certificate_is_its_own_and_is_reloaded(public, ca, tmp_path):
 
     install(ca.issue())
     d = public(tls=files)
-    assert d.public.get("/_/").status == 404
+    assert d.public.get("/_/nothing").status == 404
     assert d.health() == "SERVING"  # In plaintext.
 
     renewed = Authority(tmp_path / "other").issue()
@@ -123,7 +123,7 @@ def test_its_certificate_is_its_own_and_is_reloaded(public, ca, tmp_path):
 
     def is_renewed():
         try:
-            return d.public.get("/_/").status == 404
+            return d.public.get("/_/nothing").status == 404
         except ssl.SSLCertVerificationError:
             return False
 
