@@ -12,7 +12,9 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let headers = vec![("content-type", content_type), ("content-length", length.as_bytes())];
     let request = Request { method: "POST", target: "/", headers, body: Body::Whole(body) };
     if let Ok(access) = RequiredAccess::of(&request, "") {
-        assert!(matches!(access, RequiredAccess::Projects(_, projects) if !projects.likely.is_empty()));
+        assert!(
+            matches!(access, RequiredAccess::Projects(_, projects) if !projects.likely.is_empty())
+        );
     }
 
     let content_type = String::from_utf8_lossy(content_type);
