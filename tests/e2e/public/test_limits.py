@@ -210,7 +210,10 @@ def test_http2_requests_count_as_connections(public):
         eventually(lambda: limited(d, "connections_per_address") == 3)
     finally:
         release.set()
-    assert sorted(call.code().name for call in calls) == ["OK"] * 2 + ["UNAVAILABLE"] * 3
+    codes = [call.code().name for call in calls]
+    # gRPC's C core reports INTERNAL if it handles the end of the stream before the status 503.
+    assert codes.count("OK") == 2 and set(codes) <= {"OK", "UNAVAILABLE", "INTERNAL"}
+    assert d.ops.metrics()['pkgauth_public_responses_total{code="503"}'] == 3
 
 
 def test_a_large_message_is_read_only_from_someone_who_may_send_it(public):
